@@ -1,0 +1,47 @@
+"""Stop a running stochastic simulation when its answer is precise enough.
+
+The public interface is the names in `__all__`, `steadystop.plots` and `steadystop_adapters`.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from steadystop._analyze import analyze, diagnose
+from steadystop._errors import InputError
+from steadystop._result import Result, Status
+from steadystop.monitors._monitor import Monitor, QuantileMonitor, TimeWeightedMonitor
+from steadystop.monitors._settings import Measure
+from steadystop.monitors._study import Study
+from steadystop.stats._diagnostics import Diagnostics
+
+__version__ = "0.1.0"
+__all__ = [
+    "Diagnostics",
+    "InputError",
+    "Measure",
+    "Monitor",
+    "QuantileMonitor",
+    "Result",
+    "Status",
+    "Study",
+    "TimeWeightedMonitor",
+    "analyze",
+    "diagnose",
+]
+
+# Imported on first use, to keep `import steadystop` quick.
+_LAZY = {
+    "Client": "net._client",
+    "Server": "net._server",
+    "replicate": "replications._replicate",
+}
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'steadystop' has no attribute {name!r}")
+        return getattr(_import_module(f"steadystop.{_LAZY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY})

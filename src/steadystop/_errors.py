@@ -1,5 +1,17 @@
 """Errors that are the user's to fix. The command prints them without a traceback."""
 
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """A setting, an observation or a file cannot be used. The message names cause and place."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a wrong name, with a did-you-mean."""
+    from difflib import get_close_matches
+
+    names = {option.casefold(): option for option in known}
+    if close := get_close_matches(str(name).casefold(), names, 1):
+        return InputError(f"unknown {kind} {name!r}; did you mean {names[close[0]]!r}?")
+    return InputError(f"unknown {kind} {name!r}; there are {', '.join(map(repr, names.values()))}")

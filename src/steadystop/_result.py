@@ -1,0 +1,111 @@
+"""What every analysis returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any
+
+
+class Status(StrEnum):
+    """Where an estimate stands. Compares equal to its lower-case name."""
+
+    INSUFFICIENT = "insufficient"
+    WARMING_UP = "warming_up"
+    CORRELATED = "correlated"
+    CONSTANT = "constant"
+    RUNNING = "running"
+    CONVERGED = "converged"
+    EXHAUSTED = "exhausted"
+    CHANGED = "changed"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Result:
+    """An estimate, its interval, and why it stands as it does. What is not known is `None`.
+
+    An estimate that has no interval is provisional. For a time-weighted measure, `deleted`,
+    `batch_size` and `changed_at` are spans of simulated time; otherwise they are counts.
+
+    >>> from steadystop import analyze
+    >>> result = analyze([4.0, 6.0, 5.0])
+    >>> result.status == "insufficient", result.estimate, result.half_width
+    (True, 5.0, None)
+    """
+
+    status: Status
+    estimate: float | None = None
+    low: float | None = None
+    high: float | None = None
+    half_width: float | None = None
+    confidence: float
+    n: int
+    deleted: float | None = None
+    batch_size: float | None = None
+    batches: int | None = None
+    lag1: float | None = None
+    effective_n: float | None = None
+    n_needed: int | None = None
+    reason: str
+    omitted: int = 0
+    changed_at: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values, fit for JSON."""
+        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        return plain | {"status": self.status.value}
+
+    def __str__(self) -> str:
+        return "\n".join(f"{label:<9} {text}" for label, text in self._rows())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        cell = '<{0} style="text-align:left">{1}</{0}>'.format
+        rows = (f"<tr>{cell('th', k)}{cell('td', escape(v))}</tr>" for k, v in self._rows())
+        return f"<table>{''.join(rows)}</table>"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("estimate", headline(self))]
+        if self.low is not None and self.high is not None:
+            low, high = (rounded(x, self.half_width) for x in (self.low, self.high))
+            rows.append(("interval", f"[{low}, {high}] at {self.confidence * 100:.6g}%"))
+        data = f"{self.n:,} observations"
+        if self.omitted:
+            data += f", {self.omitted:,} omitted"
+        if self.deleted:
+            data += f", warm-up of {length(self.deleted)} deleted"
+        rows.append(("data", data))
+        if self.batches and self.batch_size and self.lag1 is not None:
+            size = length(self.batch_size)
+            rows.append(("batches", f"{self.batches:,} of size {size}, lag-1 {self.lag1:.2f}"))
+        return [*rows, ("status", f"{self.status}: {self.reason}")]
+
+
+def headline(result: Result) -> str:
+    if result.estimate is None:
+        return "none yet"
+    if result.half_width is None:
+        return f"{result.estimate:.6g} (provisional)"
+    width = result.half_width
+    return f"{rounded(result.estimate, width)} ± {rounded(width, width)}"
+
+
+def rounded(value: float, half_width: float | None) -> str:
+    """`value` down to the second digit of the half-width."""
+    if not half_width:
+        return f"{value:.6g}"
+    place = math.floor(math.log10(half_width)) - 1
+    if -8 <= place <= 4:
+        return f"{value:z,.{max(-place, 0)}f}"
+    digits = math.floor(math.log10(abs(value))) - place if value else 0
+    return f"{value:.{min(max(digits, 0), 16)}e}"
+
+
+def length(value: float) -> str:
+    """A count, or a span of time."""
+    return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= value < 1e12 else f"{value:.4g}"

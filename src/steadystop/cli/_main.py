@@ -1,0 +1,72 @@
+"""The `steadystop` command."""
+
+from __future__ import annotations
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from steadystop import __version__
+from steadystop._errors import InputError
+from steadystop.cli._options import with_groups
+from steadystop.monitors._accumulator import COMPILED
+from steadystop.views._text import printable
+
+# Each is the function `command` in the module of that name, which may set `CONTEXT` for click.
+COMMANDS = ("demo", "analyze", "run", "watch", "serve", "status", "keygen", "replicate")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"steadystop {__version__} ({'compiled' if COMPILED else 'interpreted'})")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Print the version, and whether the accumulator is compiled or interpreted.",
+        ),
+    ] = False,
+) -> None:
+    """Stop a running stochastic simulation when its answer is precise enough.
+
+    Exit status: 0, target met or none asked; 1, target not met; 2, bad usage or input;
+    3, the simulation failed.
+    """
+
+
+def main() -> None:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in [name for name in COMMANDS if sys.argv[1:2] == [name]] or COMMANDS:
+        module = import_module(f"steadystop.cli._{name}")
+        context = getattr(module, "CONTEXT", None)
+        app.command(name, context_settings=context)(with_groups(module.command))
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="steadystop")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (InputError, OSError) as error:
+        text = str(error)
+        if isinstance(error, OSError) and error.filename and error.strerror:
+            text = f"{error.filename}: {error.strerror}"
+        print(f"steadystop: error: {printable(text)}", file=sys.stderr)
+        sys.exit(2)

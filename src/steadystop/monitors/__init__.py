@@ -1,0 +1,1 @@
+"""Private. The streaming objects; their public names are exported by `steadystop`."""

@@ -1,0 +1,1 @@
+"""Private. Pure functions on arrays: warm-up, batching, intervals, tests. No state, no I/O."""

@@ -1,0 +1,74 @@
+"""Quantiles of a correlated series, by Woodruff's method.
+
+The share of observations below the estimate is a mean, so the usual procedure gives it an
+interval. The empirical distribution then maps that interval back to values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from steadystop.stats._cells import Cells
+from steadystop.stats._fit import Fit, Problem
+from steadystop.stats._pooling import members, pool
+from steadystop.stats._sketch import Distribution, Sketch
+
+
+@dataclass(frozen=True)
+class QuantileFit:
+    fit: Fit  # of the share below the quantile
+    series: dict[str, Cells]  # that share, cell by cell, for each stream
+    distribution: Distribution  # of the kept data
+
+
+def fit_quantile(
+    sketches: Mapping[str, Sketch], p: float, fit: Callable[[Cells], Fit], auto_warmup: bool
+) -> QuantileFit | None:
+    """None while there are no data."""
+    sketches = {name: sketch for name, sketch in sketches.items() if sketch.weights.any()}
+    if not sketches:
+        return None
+    late = _distribution([sketch.drop(len(sketch) // 2) for sketch in sketches.values()])
+    # Below a high quantile, the share hardly sees a transient; the order of the values does.
+    deciles = late.quantile(np.linspace(0.05, 0.95, 10))
+    kept: dict[str, Sketch] = {}
+    waiting: dict[str, Fit] = {}
+    for name, sketch in sketches.items():
+        kept[name] = sketch
+        if auto_warmup:
+            ranks = fit(sketch.cells(np.searchsorted(deciles, sketch.values).astype(float)))
+            kept[name] = _after(sketch, ranks)
+            if ranks.problem in (Problem.WARMUP, Problem.TREND):
+                waiting[name] = ranks
+    series = _shares(kept, _distribution(list(kept.values())), p)
+    fits = {name: fit(cells) for name, cells in series.items()}
+    for name, ranks in waiting.items():
+        fits[name] = replace(fits[name], problem=ranks.problem, growth=ranks.growth)
+    used = [_after(kept[name], part) for name, part in members(fits).items()]
+    return QuantileFit(pool(fits), series, _distribution(used))
+
+
+def _after(sketch: Sketch, fit: Fit) -> Sketch:
+    return sketch.drop(round((fit.deleted - sketch.start) / sketch.size))
+
+
+def _distribution(sketches: list[Sketch]) -> Distribution:
+    return Distribution(
+        np.concatenate([sketch.values for sketch in sketches]),
+        np.concatenate([sketch.weights for sketch in sketches]),
+    )
+
+
+def _shares(sketches: Mapping[str, Sketch], whole: Distribution, p: float) -> dict[str, Cells]:
+    """With ties, the estimate is least sure at the end of its tie that is nearer to p."""
+    level = float(whole.quantile(p))
+    below, at_most = whole.shares(level)
+    strict = at_most == 1 or (below > 0 and p - below < at_most - p)
+    compare = np.less if strict else np.less_equal
+    return {
+        name: sketch.cells(compare(sketch.values, level).astype(float))
+        for name, sketch in sketches.items()
+    }

@@ -1,0 +1,1 @@
+"""Private. Results made visible: terminal, JSON, plots, HTML, Prometheus."""
