@@ -33,7 +33,12 @@ __all__ = [
 _LAZY = {
     "Client": "net._client",
     "Server": "net._server",
+    "ReplicationError": "replications._runner",
+    "compare": "replications._replicate",
+    "prediction_interval": "replications._independent",
     "replicate": "replications._replicate",
+    "replications_needed": "replications._independent",
+    "welch": "replications._welch",
 }
 
 if not _TYPE_CHECKING:
