@@ -51,9 +51,18 @@ class Session:
         return self.show(results, targeted, extra)
 
     def show(
-        self, results: Mapping[str, Result], targeted: list[str], extra: Mapping[str, Any]
+        self,
+        results: Mapping[str, Result],
+        targeted: list[str],
+        extra: Mapping[str, Any],
+        samples: Mapping[str, Any] | None = None,
+        ensembles: Mapping[str, Any] | None = None,
     ) -> int:
-        """The same for results that come from no study."""
+        """The same for results that come from no study.
+
+        For the report, by name: `samples` are arrays of outputs of independent replications, and
+        `ensembles` are what `welch` returns.
+        """
         self.__exit__()
         if self._output.json:
             metrics = {name: result.to_dict() for name, result in results.items()}
