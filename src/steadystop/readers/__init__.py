@@ -1,0 +1,1 @@
+"""Files and pipes in, named columns out."""

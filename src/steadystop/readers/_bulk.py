@@ -1,0 +1,54 @@
+"""Plain rows in bulk: with the compiled loop, or with numpy where there is none."""
+
+import io
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from steadystop.readers import _scan
+from steadystop.readers._cells import SPACE
+from steadystop.readers._rows import Floats
+
+
+def parse(
+    data: bytes,
+    start: int,
+    end: int,
+    separator: str,
+    mark: str | None,
+    kinds: Sequence[int],
+    out: Floats,
+    row: int,
+) -> tuple[int, int]:
+    """As `_scan.scan`: fill out[:, row:] from data[start:end] until a line is not plain."""
+    if _scan.COMPILED:
+        codes = ord(separator), ord(mark) if mark else -1
+        return _scan.scan(data, start, end, *codes, np.array(kinds, np.intc), out, row)
+    match = _plain_rows(separator, mark, tuple(kinds)).match(data, start, end)
+    if not match:
+        return start, row
+    text = match[0].replace(b",", b".") if mark == "," else match[0]
+    values = np.loadtxt(
+        io.StringIO(text.decode("latin-1")),
+        delimiter=None if separator == SPACE else separator,
+        usecols=[kinds.index(slot) for slot in range(len(out))],
+        comments=None,
+        ndmin=2,
+    )
+    out[:, row : row + len(values)] = values.T
+    return match.end(), row + len(values)
+
+
+@lru_cache(maxsize=8)
+def _plain_rows(separator: str, mark: str | None, kinds: tuple[int, ...]) -> re.Pattern[bytes]:
+    fraction = rf"(?:{re.escape(mark)}\d++)?+" if mark else ""
+    number = rf"[-+]?+\d{{1,99}}+{fraction}(?:[eE][-+]?+\d\d?+)?+"  # too short to overflow
+    if separator == SPACE:
+        cells = [r"[$-'*-~]++" if kind == _scan.TEXT else number for kind in kinds]
+        row = r"[ \t]*+" + r"[ \t]++".join(cells) + r"[ \t]*+"
+    else:
+        passed = {_scan.TEXT: rf'[^"\n{separator}]*+', _scan.NUMBER: f" *+(?:{number})?+ *+"}
+        row = re.escape(separator).join(passed.get(kind, f" *+{number} *+") for kind in kinds)
+    return re.compile(rf"(?:{row}\n)++".encode())

@@ -1,0 +1,106 @@
+"""What a line's cells are, and which number a cell spells."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable
+
+from steadystop._errors import InputError
+
+SPACE = " "  # as a separator: any run of blanks
+SEPARATORS = ("\t", ";", "|", ",", SPACE)
+COMMENT = re.compile(r"\s*(#(?!N/A|DIV|NUM|VALUE|REF)!?\s*(FIELDS\s)?|@|%|//)")
+ALARM = re.compile(r"\W*(warning|error|note|info|debug)\b\s*[:\]!]|\W*WARNING\s", re.I)
+SUMMARY = re.compile(r'[\s,;|"]*(grand total|totals?|sum|mean|average):?"?(\s|[,;|]|$)', re.I)
+
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "–", "—"}
+_WORDS = {"true": 1.0, "false": 0.0}
+_PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?")
+_NOT_FINITE = re.compile(r"[-+]?(nan(\(\w*\))?|inf(inity)?|∞|1[.,]#(inf|ind|qnan|snan)\d*)")
+_WIDE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")  # Fortran drops the E from 1.0E-100
+_BLANK_GROUPS = re.compile(r"[-+]?\d{1,3}(['’\xa0\u202f]\d{3})+([.,]\d+)?")
+_GROUPS = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_TYPED = str.maketrans("−０１２３４５６７８９．", "-0123456789.")
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, without their quotes and padding."""
+    if separator == SPACE:
+        line = line.partition(" # ")[0]
+        if "(" in line and not re.search("[a-df-zA-DF-Z]", line):  # OpenFOAM's vectors
+            line = line.replace("(", " ").replace(")", " ")
+        return [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
+    cells = line.split(separator)
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # a cell too long for the csv module is no number anyway
+            return [line]
+    return [cell.strip() for cell in cells]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that it fits. Empty for text."""
+    text = cell.lower()
+    if not _PLAIN.fullmatch(text):
+        if text in _WORDS:
+            return dict.fromkeys(".,", _WORDS[text])
+        text = text.translate(_TYPED).removeprefix("'")
+        if _NOT_FINITE.fullmatch(text):
+            return dict.fromkeys(".,", math.nan)
+        if not text[-1:].isdigit():
+            return {}
+        text = _WIDE_EXPONENT.sub(r"\1e\2", text.replace("d", "e"))
+        if _BLANK_GROUPS.fullmatch(text):
+            text = re.sub(r"['’\xa0\u202f]", "", text)
+    found = {}
+    for mark, other in (".,", ",."):
+        if other not in text or _GROUPS[mark].fullmatch(text):
+            plain = text.replace(other, "").replace(mark, ".")
+            if _PLAIN.fullmatch(plain):
+                found[mark] = float(plain)
+    return found
+
+
+def is_text(cell: str) -> bool:
+    return not (_PLAIN.fullmatch(cell) or is_missing(cell) or readings(cell))
+
+
+class Numbers:
+    """Reads cells under one decimal mark, which the first telling cell settles."""
+
+    def __init__(self, separator: str, mark: str | None, cells: Iterable[str] = ()) -> None:
+        self.mark = mark
+        self._separator = separator
+        self._grouped = mark is not None  # whether the other mark is known to group thousands
+        for cell in cells:
+            if len(found := readings(cell)) == 1:
+                self.mark = self.mark or next(iter(found))
+                self._grouped |= "." in cell and "," in cell
+
+    def read(self, cell: str, line: int) -> float | None:
+        """The cell's value, or None for text."""
+        found = readings(cell)
+        if not found or not ("." in cell or "," in cell):
+            return found.get(".")
+        if self.mark is None:
+            if len(found) == 1:
+                self.mark = next(iter(found))
+            elif "," not in cell or self._separator == ";":
+                self.mark = "," if "," in cell else "."
+        self._grouped |= "." in cell and "," in cell
+        if self.mark in found and (self.mark in cell or self._grouped):
+            return found[self.mark]
+        raise InputError(
+            f"line {line}: in {cell!r} it is unclear which mark is the decimal one and which "
+            "groups thousands. Say so with --decimal point or --decimal comma, and use one "
+            "mark throughout."
+        )

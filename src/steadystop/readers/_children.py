@@ -1,0 +1,213 @@
+"""Programs that are started, read live, and ended without leaving anything behind."""
+
+import os
+import selectors
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO, Self
+
+from steadystop._errors import InputError
+from steadystop.readers._decode import PIECE
+
+# Outlives a `kill -9` of this process, sees its end of the pipe close, and ends the groups.
+_GUARD = """
+import os, signal, sys, time
+groups = set()
+for line in sys.stdin:
+    (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
+for number, wait in (signal.SIGTERM, float(sys.argv[1])), (signal.SIGKILL, 0):
+    end = time.monotonic() + wait
+    while groups:
+        for group in list(groups):
+            try:
+                os.killpg(group, number)
+            except OSError:
+                groups.remove(group)
+        number = 0
+        if time.monotonic() >= end:
+            break
+        time.sleep(0.05)
+"""
+
+
+def _state(stat: Path) -> tuple[bool, int] | None:
+    """Whether a process runs, and its group. Signals also reach one that is merely unreaped."""
+    try:
+        state, _, group = stat.read_bytes().rpartition(b")")[2].split()[:3]
+    except (OSError, ValueError):
+        return None
+    return state != b"Z", int(group)
+
+
+def is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    state = _state(Path(f"/proc/{pid}/stat"))
+    return state is None or state[0]
+
+
+class Child:
+    """One program in a process group of its own, writing to a pseudo-terminal.
+
+    The terminal makes C's stdio, and its like, flush each line instead of each few kilobytes.
+    """
+
+    def __init__(self, command: Sequence[str], copy: BinaryIO | None, stdin: bool) -> None:
+        import tty  # absent on Windows
+
+        self.command, self._copy = command, copy
+        self.fd, theirs = os.openpty()
+        try:
+            tty.setraw(theirs)
+            self.process = subprocess.Popen(
+                command,
+                stdin=None if stdin else subprocess.DEVNULL,
+                stdout=theirs,
+                start_new_session=True,
+            )
+        except OSError as error:
+            os.close(self.fd)
+            raise InputError(f"cannot start {command[0]!r}: {error.strerror}.") from None
+        finally:
+            os.close(theirs)
+        os.set_blocking(self.fd, False)
+        self._gone = False
+        self.open = True  # more output may come
+        self.ended = False  # it has exited and all its output has been read
+
+    def read(self) -> bytes:
+        data = bytearray()
+        while self.open and len(data) < PIECE:
+            try:
+                piece = os.read(self.fd, PIECE)
+            except BlockingIOError:
+                break
+            except OSError:  # how Linux reports the end of a terminal's output
+                piece = b""
+            self.open = bool(piece)
+            data += piece
+        if data and (copy := self._copy):
+            self._copy = None  # stays so after a full disk, so that the program can still be ended
+            copy.write(data)
+            copy.flush()
+            self._copy = copy
+        return bytes(data)
+
+    def send(self, number: int) -> bool:
+        """Signal the whole group. False if none of it is left."""
+        self.process.poll()
+        try:
+            if not self._gone:  # its number may be another group's by now
+                os.killpg(self.process.pid, number)
+        except (ProcessLookupError, PermissionError):
+            self._gone = True
+        return not self._gone
+
+    @property
+    def running(self) -> bool:
+        """Whether any process of the group is."""
+        if self.process.poll() is None:
+            return True
+        states = (
+            [_state(path) for path in Path("/proc").glob("[0-9]*/stat")] if self.send(0) else [None]
+        )
+        return not states or (True, self.process.pid) in states
+
+    @property
+    def fate(self) -> str:
+        code = self.process.returncode
+        if code >= 0:
+            return f"exited with status {code}"
+        return f"was ended by signal {-code} ({signal.strsignal(-code)})"
+
+
+class Children:
+    """Starts programs and reads them side by side. Leaving the `with` block ends them all."""
+
+    def __init__(self, grace: float, stop_signal: int = signal.SIGTERM) -> None:
+        if sys.platform == "win32":
+            raise InputError("`run` needs a POSIX system. Use `watch` on the program's log.")
+        self.all: list[Child] = []
+        self.killed = False  # one of them outstayed the grace period
+        self._grace, self._signal = grace, stop_signal
+        self._selector = selectors.DefaultSelector()
+        self._guard = subprocess.Popen(
+            [sys.executable, "-ISc", _GUARD, str(grace)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+            bufsize=0,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def start(self, command: Sequence[str], copy: BinaryIO | None, stdin: bool) -> Child:
+        """Start a program. Its output is also written to `copy`; with `stdin` it gets ours."""
+        child = Child(command, copy, stdin)
+        self.all.append(child)
+        self._tell_guard(b"+", child)
+        self._selector.register(child.fd, selectors.EVENT_READ)
+        return child
+
+    def _tell_guard(self, sign: bytes, child: Child) -> None:
+        if self._guard.stdin:
+            with suppress(BrokenPipeError):
+                self._guard.stdin.write(b"%s%d\n" % (sign, child.process.pid))
+
+    def poll(self, timeout: float) -> Iterator[tuple[Child, bytes]]:
+        """New output of each program. A program comes one last time, with `ended` set."""
+        self._selector.select(timeout)
+        for child in self.all:
+            code = child.process.poll()
+            data = child.read()
+            if not child.open and child.fd in self._selector.get_map():
+                self._selector.unregister(child.fd)
+            if child.ended:
+                continue
+            # A launcher that exits well may leave the real program to go on writing.
+            child.ended = code is not None and not data and (code != 0 or not child.open)
+            if child.ended and not child.send(0):
+                self._tell_guard(b"-", child)
+            if data or child.ended:
+                yield child, data
+
+    def stop(self, asked: bool = False) -> None:
+        """End them gracefully. If they were `asked` by other means, that is waited for first."""
+        if asked and self._wait():
+            return
+        for child in self.all:
+            child.send(self._signal)
+        self.killed = not self._wait()
+
+    def _wait(self) -> bool:
+        """Whether all end within the grace period. They are read, so that they can write."""
+        deadline = time.monotonic() + self._grace
+        while True:
+            running = any(child.running for child in self.all)
+            if not sum(len(data) for _, data in self.poll(0.01)) and not running:
+                return True
+            if time.monotonic() >= deadline:
+                return False
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            if not self.killed and any(child.running for child in self.all):
+                self.stop()
+        finally:
+            for child in self.all:
+                child.send(signal.SIGKILL)
+            for child in self.all:
+                child.process.wait()
+                self._tell_guard(b"-", child)
+                os.close(child.fd)
+            self._selector.close()
+            self._guard.communicate()

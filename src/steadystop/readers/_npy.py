@@ -1,0 +1,127 @@
+"""NumPy's .npy format. The longer axis of a matrix is the series."""
+
+import io
+import math
+import tempfile
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from steadystop._errors import InputError
+from steadystop.readers._columns import Plan
+from steadystop.readers._decode import PIECE, unsupported
+from steadystop.readers._headers import filled
+from steadystop.readers._rows import Rows
+
+MAGIC = b"\x93NUMPY"
+_MAX_HEADER = 1 << 16
+_MAX_SERIES = 100_000
+
+
+class Npy:
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        self._buffer = bytearray()
+        self._dtype: np.dtype[Any] | None = None
+        self._spool: IO[bytes] | None = None  # for an array stored one series after another
+        self._done = 0
+
+    def feed(self, data: bytes) -> None:
+        self._buffer += data
+        if self._dtype is None:
+            self._read_header()
+        if self._dtype is None:
+            return
+        if self._spool:
+            self._spool.write(self._buffer)
+            self._buffer.clear()
+            return
+        size = self._dtype.itemsize * self._width
+        count = len(self._buffer) // size
+        if self._done + count > self._length:
+            raise unsupported("an .npy file with more data after its array", "Save one a file.")
+        whole = bytes(self._buffer[: count * size])
+        del self._buffer[: count * size]
+        self._take(np.frombuffer(whole, self._dtype).reshape(count, self._width))
+
+    def close(self) -> Iterator[None]:
+        """Finish, pausing whenever there are rows to hand on."""
+        if self._spool and self._dtype:
+            with self._spool as spool:
+                size, step = self._dtype.itemsize, max(PIECE // self._width, 64)
+                whole = spool.tell() >= size * self._width * self._length
+                for start in range(0, self._length if whole else 0, step):
+                    part = np.empty((self._width, min(step, self._length - start)), self._dtype)
+                    for index, series in enumerate(part):
+                        spool.seek((index * self._length + start) * size)
+                        series[:] = np.frombuffer(spool.read(series.nbytes), self._dtype)
+                    self._take(part.T)
+                    yield
+        if self._dtype is None or self._done < self._length:
+            raise InputError("the .npy data end too soon: the file is cut off.")
+
+    def _read_header(self) -> None:
+        if len(self._buffer) < 12:
+            return
+        old = self._buffer[6] == 1
+        start = 10 if old else 12
+        end = start + int.from_bytes(self._buffer[8:start], "little")
+        if len(self._buffer) < end <= _MAX_HEADER:
+            return
+        read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        try:
+            if end > _MAX_HEADER:
+                raise ValueError("it is too long")
+            shape, fortran, dtype = read(io.BytesIO(self._buffer[8:end]))
+        except Exception as error:  # numpy lets the tokenizer's errors through
+            raise InputError(f"the .npy header cannot be read ({error}).") from None
+        del self._buffer[:end]
+        axes = [size for size in shape if size != 1] or [1]
+        if dtype.hasobject or (dtype.kind not in "biuf" and not dtype.names):
+            raise unsupported(f"an .npy array of type {dtype}", "Save real numbers.")
+        if len(axes) > (1 if dtype.names else 2) or min(axes) < 1 or not dtype.itemsize:
+            raise unsupported(f"an .npy array of shape {shape}", "Save a series or a matrix.")
+        self._length, self._width = max(axes), math.prod(axes) // max(axes)
+        if self._width > _MAX_SERIES:
+            raise InputError(f"the array has more than {_MAX_SERIES:,} series, which is the limit.")
+        wide = axes[0] < axes[-1]
+        if self._width > 1 and wide != fortran:
+            self._spool = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `close`)
+        self._dtype = dtype
+        request = self._rows.request
+        self._replications = wide and all(name == "value" for name in request.wanted)
+        if self._replications:
+            self._rows.columns.plan(["value"], [True])
+            self._plan = Plan([0, 1], {"value": 0}, label=1)
+        elif dtype.names:
+            numeric = [dtype[name].kind in "biuf" for name in dtype.names]
+            self._plan = self._rows.columns.plan(dtype.names, numeric)
+            if not all(numeric[index] for index in self._plan.take):
+                raise InputError("a chosen field of the .npy array does not hold numbers.")
+        else:
+            names = [f"row {i + 1}" if wide else "" for i in range(self._width)]
+            self._plan = self._rows.columns.plan(filled(names), [True] * self._width)
+        if absent := self._rows.columns.absent():
+            raise absent
+
+    def _take(self, part: NDArray[Any]) -> None:
+        lines = np.arange(self._done + 1, self._done + len(part) + 1)
+        self._done += len(part)
+        if self._replications:
+            for index, series in enumerate(part.T):
+                self._add([series, np.full(len(series), index)], lines, f"row {index + 1}, element")
+        elif self._plan.take:
+            fields = part.dtype.names
+            columns = [part[fields[i]][:, 0] if fields else part[:, i] for i in self._plan.take]
+            self._add(columns, lines, "element")
+
+    def _add(self, columns: list[NDArray[Any]], lines: NDArray[np.int64], place: str) -> None:
+        values = np.array(columns, np.float64).T
+        names = {slot: name for name, slot in self._plan.measures.items()}
+        for row, slot in np.argwhere(~np.isfinite(values)).tolist():
+            name = names.get(slot, "time or replication")
+            self._rows.reject(str(values[row, slot]), name, int(lines[row]), place)
+            values[row, slot] = np.inf if slot in names else np.nan
+        self._rows.add(self._plan, values, lines)
