@@ -1,0 +1,1 @@
+"""Independent runs of a model, in sequence or on an executor."""

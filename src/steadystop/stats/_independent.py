@@ -1,0 +1,88 @@
+"""Intervals from independent, identically distributed values."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from steadystop.stats._cells import Floats
+from steadystop.stats._interval import t_quantile
+
+
+class Moments(NamedTuple):
+    n: int
+    mean: float
+    sd: float
+    skew: float = 0.0
+    kurtosis: float = 3.0
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+    half_width: float  # the longer arm
+
+
+def moments(y: Floats) -> Moments:
+    """Of one value or more. No scale or offset overflows or loses digits."""
+    n = len(y)
+    if y.min() == y.max():
+        return Moments(n, float(y[0]), 0.0)
+    unit = 2.0 ** (math.frexp(np.abs(y).max())[1] - 1)
+    d = y / unit
+    mean = float(d.mean())
+    d -= mean
+    squares = d * d
+    m2, m3, m4 = (float(power.mean()) for power in (squares, squares * d, squares * squares))
+    return Moments(n, mean * unit, math.sqrt(m2 * n / (n - 1)) * unit, m3 / m2**1.5, m4 / m2**2)
+
+
+def z_quantile(confidence: float) -> float:
+    from scipy.special import ndtri
+
+    return -float(ndtri((1 - confidence) / 2))
+
+
+def t_half_width(m: Moments, confidence: float) -> float:
+    return m.sd / math.sqrt(m.n) * t_quantile(m.n - 1, confidence)
+
+
+def prediction_half_width(m: Moments, confidence: float) -> float:
+    """About the mean, for one more value from a normal distribution."""
+    return m.sd * math.sqrt(1 + 1 / m.n) * t_quantile(m.n - 1, confidence)
+
+
+def wilson(p: float, n: int, confidence: float) -> Interval:
+    """Wilson's score interval for a probability. It never leaves [0, 1]."""
+    c = z_quantile(confidence) ** 2 / n
+    centre = (p + c / 2) / (1 + c)
+    arm = math.sqrt(c * p * (1 - p) + c * c / 4) / (1 + c)
+    return Interval(max(centre - arm, 0.0), min(centre + arm, 1.0), arm + abs(centre - p))
+
+
+def quantile_rank(n: int, p: float) -> int:
+    """The rank, from 1, of the value that estimates the p-quantile."""
+    return max(math.ceil(n * p * (1 - 1e-14)), 1)  # 100 * 0.07 is a hair above 7
+
+
+def quantile_ranks(n: int, p: float, confidence: float) -> tuple[int, int]:
+    """Ranks whose values enclose the p-quantile, whatever the distribution.
+
+    The number of values below the quantile is binomial. A rank of 0 or n + 1 says that the
+    interval is open on that side.
+    """
+    from bisect import bisect_right
+
+    from scipy.special import bdtr
+
+    def lower(share: float) -> int:
+        return bisect_right(range(n), (1 - confidence) / 2, key=lambda k: bdtr(k, n, share))
+
+    return lower(p), n + 1 - lower(1 - p)
+
+
+def fewest_for_quantile(p: float, confidence: float) -> int:
+    """The sample size from which `quantile_ranks` is closed on both sides."""
+    return math.ceil(math.log((1 - confidence) / 2) / math.log1p(-min(p, 1 - p)))
