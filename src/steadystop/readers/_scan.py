@@ -32,8 +32,9 @@ def _scale(digits: int, power: int, cut: bool) -> float:
 
     After Clinger (1990) and Lemire (2021). `cut` says that further digits were dropped.
     """
+    low: float
     if digits >> 53 == 0 and -22 <= power <= 22:
-        low: float = digits * _TENS[power] if power >= 0 else digits / _TENS[-power]
+        low = digits * _TENS[power] if power >= 0 else digits / _TENS[-power]
         return low
     if digits == 0 or not -250 <= power <= 250:
         return -1.0
@@ -53,8 +54,8 @@ def _scale(digits: int, power: int, cut: bool) -> float:
     high = (top + 4 + (factor if cut else 0)) * 1.0
     if low != high:
         return -1.0
-    low *= _SCALES[power + 250]
-    return low / factor
+    scale: float = _SCALES[power + 250]
+    return low * scale / factor
 
 
 def scan(

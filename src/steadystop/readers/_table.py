@@ -94,7 +94,7 @@ class Table(Parser):
     def _reserve(self, count: int) -> None:
         if self._filled + count > len(self._lines):
             self.flush()
-            self._allocate(2 * count + 256)
+            self._allocate(count + 256)
 
     def flush(self) -> None:
         rows, self._sent = slice(self._sent, self._filled), self._filled

@@ -1,0 +1,108 @@
+"""What `run` and `watch` share: ways to stop a simulation, and waiting for its rows."""
+
+from __future__ import annotations
+
+import math
+import signal
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from steadystop._errors import InputError
+from steadystop.cli._feed import Feed
+from steadystop.cli._options import option
+from steadystop.cli._session import Session
+from steadystop.readers._reader import Reader
+from steadystop.readers._rows import Block
+
+PAUSE = 0.05  # seconds between looks at a quiet source
+
+
+@dataclass(frozen=True)
+class Stopping:
+    signal: Annotated[
+        str | None, option("The signal that ends the simulation. Default TERM.", metavar="NAME")
+    ] = None
+    stop_file: Annotated[
+        Path | None, option("Create this file to ask the simulation to end.", metavar="FILE")
+    ] = None
+    column_wait: Annotated[
+        float,
+        option(
+            "Give up when the output has had only other columns for so long. Default 10.",
+            metavar="S",
+        ),
+    ] = 10.0
+
+    def __post_init__(self) -> None:
+        if not self.column_wait >= 0:
+            raise InputError("--column-wait is a number of seconds, or inf.")
+
+    def number(self) -> int:
+        name = (self.signal or "TERM").strip().upper().removeprefix("SIG")
+        try:
+            return signal.Signals(int(name)) if name.isdecimal() else signal.Signals[f"SIG{name}"]
+        except (KeyError, ValueError):
+            raise InputError(f"no signal {self.signal!r}. Try TERM, INT or USR1.") from None
+
+
+def check_stop_file(path: Path) -> None:
+    """Find out now, not after a week, that the file could not do its job."""
+    if path.exists():
+        raise InputError(f"the stop file {path} exists already. Remove it first.")
+    if not path.parent.is_dir():
+        raise InputError(f"the stop file's folder {path.parent} does not exist.")
+
+
+class Live:
+    """A context in which Ctrl-C, SIGTERM and a hang-up end the loop between two rows."""
+
+    def __init__(self, feed: Feed, session: Session, stopping: Stopping) -> None:
+        self.interrupted = False
+        self._feed, self._session, self._wait = feed, session, stopping.column_wait
+        self._deadline = math.inf
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+                self._handlers[number] = signal.signal(number, self._interrupt)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        if self.interrupted:
+            self._session.note("interrupted")
+
+    def _interrupt(self, *_: object) -> None:
+        self.interrupted = True
+
+    def going(self, readers: Iterable[Reader]) -> bool:
+        """Whether to read on. A misspelt column must not leave a simulation running for ever."""
+        self._feed.study._poll()
+        absent = next(filter(None, (reader.rows.columns.absent() for reader in readers)), None)
+        if absent is None:
+            self._deadline = math.inf
+        elif time.monotonic() >= self._deadline:
+            raise InputError(f"{absent} If it comes later in the output, raise --column-wait.")
+        elif self._deadline == math.inf != self._wait:
+            self._deadline = time.monotonic() + self._wait
+            self._session.note(f"so far, {absent}")
+        return not (self.interrupted or self._feed.study.stopped)
+
+    def take(self, reader: Reader, blocks: Iterable[Block], source: str = "") -> None:
+        """Feed blocks up to the stop. What follows it is not looked at, bad or not."""
+        for block in blocks if not self._feed.study.stopped else ():
+            if self._feed.add(reader, block, source):
+                return
+
+    def leave(self, reader: Reader, source: str = "") -> None:
+        """Take the last rows of a source that was cut short, which may have shown none yet."""
+        try:
+            self.take(reader, reader.close(whole=False), source)
+        except InputError as error:
+            self._session.note(str(error))

@@ -1,0 +1,79 @@
+"""`steadystop watch`"""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from steadystop._errors import InputError
+from steadystop.cli._feed import Feed, Input
+from steadystop.cli._live import PAUSE, Live, Stopping, check_stop_file
+from steadystop.cli._options import LiveOutput, SeriesTarget, option
+from steadystop.cli._session import Session
+from steadystop.readers._children import is_running
+from steadystop.readers._follow import Follower
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="The log. It need not exist yet.", metavar="FILE")],
+    source: Input,
+    target: SeriesTarget,
+    stopping: Stopping,
+    output: LiveOutput,
+    pid: Annotated[int | None, option("Signal this process at the stop.", metavar="N")] = None,
+) -> None:
+    """Follow a growing log. At the target, exit, signal a process or write a stop file."""
+    number = stopping.number()
+    _check(pid, stopping)
+    with Session(output) as session, closing(Follower(file)) as follower:
+        feed = Feed(source, target, session)
+        reader = feed.reader()
+        if not file.exists():
+            session.note(f"waiting for {file}")
+        with Live(feed, session, stopping) as live:
+            while live.going([reader]):
+                ended = pid is not None and not is_running(pid)
+                news = follower.poll()
+                if isinstance(news, str):
+                    session.note(f"{file} was {news}; reading on from its start")
+                    reader.reopen()
+                elif news:
+                    live.take(reader, reader.feed(news))
+                elif ended:
+                    session.note(f"process {pid} has ended")
+                    live.take(reader, reader.close(whole=False))
+                    break
+                else:
+                    time.sleep(PAUSE)
+            else:
+                live.leave(reader)
+            if feed.study.stopped and stopping.stop_file:
+                stopping.stop_file.touch()
+            if feed.study.stopped and pid and (stopping.signal or not stopping.stop_file):
+                with suppress(ProcessLookupError):
+                    os.kill(pid, number)
+        status = session.finish(feed.study, feed.report({"": reader}))
+    raise typer.Exit(status if feed.study.result() or feed.request.counters else 1)
+
+
+def _check(pid: int | None, stopping: Stopping) -> None:
+    if stopping.stop_file:
+        check_stop_file(stopping.stop_file)
+    if pid is None:
+        if stopping.signal:
+            raise InputError("--signal needs --pid.")
+        return
+    if sys.platform == "win32":
+        raise InputError("--pid needs a POSIX system. Use --stop-file.")
+    try:
+        # To kill(), zero and negative numbers mean whole groups of processes.
+        if not 0 < pid < 2**31 or not is_running(pid):
+            raise InputError(f"--pid {pid}: there is no such process.")
+    except PermissionError:
+        raise InputError(f"--pid {pid}: you may not signal that process.") from None

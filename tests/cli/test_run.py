@@ -1,0 +1,188 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from steadystop.readers._children import is_running
+
+COMMAND = [sys.executable, "-c", "from steadystop.cli._main import main; main()", "run", "--json"]
+TARGET = ["--column", "x", "--rel-tol", "0.05"]
+LMP = shutil.which("lmp", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+# Into a pipe, this would print nothing: its output is less than a buffer holds.
+C_MODEL = r"""
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+int main(void) {
+    printf("x\n");
+    for (int i = 0; i < 2000; i++) printf("%d\n", 4 + rand() / (RAND_MAX / 3 + 1));
+    sleep(600);
+}
+"""
+MELT = """
+units lj
+lattice fcc 0.8442
+region box block 0 4 0 4 0 4
+create_box 1 box
+create_atoms 1 box
+mass 1 1.0
+velocity all create 3.0 87287
+pair_style lj/cut 2.5
+pair_coeff 1 1 1.0 1.0 2.5
+fix 1 all nve
+thermo 5
+run 100
+run 1000000000
+"""
+PRELUDE = """
+import os, random, signal, subprocess, sys, time
+def note(name, text):
+    open(name + ".new", "w").write(str(text)); os.rename(name + ".new", name)
+def rows(count):
+    for i in range(count): print(f"step={i} x={random.gauss(10, 1):.4f}")
+random.seed(sys.argv[-1])
+"""
+HELPER = "note('helper', subprocess.Popen(['sleep', '600']).pid); note('pid', os.getpid())\n"
+
+
+def model(code, *arguments):
+    return ["--", sys.executable, "-c", PRELUDE + code, *arguments]
+
+
+@pytest.fixture
+def start(tmp_path):
+    started = []
+
+    def start(*arguments):
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        started.append(subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path, text=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def finish(process, status):
+    output, notes = process.communicate(timeout=150)
+    assert process.returncode == status, notes
+    assert "Traceback" not in notes
+    return json.loads(output) if output else None, notes
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def assert_no_orphans(folder):
+    for name in ("pid", "helper"):
+        pid = int((folder / name).read_text())
+        until(lambda pid=pid: not is_running(pid))
+
+
+def test_c_program_that_uses_printf(start, tmp_path):
+    (tmp_path / "model.c").write_text(C_MODEL)
+    subprocess.run(["cc", "model.c", "-o", "model"], cwd=tmp_path, check=True)
+    result = finish(start(*TARGET, "--", "./model"), 0)[0]["metrics"]["x"]
+    assert result["status"] == "converged"
+    assert result["estimate"] == pytest.approx(5, abs=0.15)
+
+
+@pytest.mark.skipif(LMP is None, reason="needs `pip install lammps mpich`")
+def test_lammps(start, tmp_path):
+    (tmp_path / "in.melt").write_text(MELT)
+    process = start("--column", "Temp", "--rel-tol", "0.01", "--", LMP, "-in", "in.melt")
+    output, _ = finish(process, 0)
+    assert output["metrics"]["Temp"]["status"] == "converged"
+    assert output["metrics"]["Temp"]["estimate"] == pytest.approx(1.64, abs=0.05)
+    assert (output["runs"], output["skipped"]["repeated steps"]) == (1, 1)
+
+
+def test_chosen_signal_and_kept_output(start, tmp_path):
+    code = "def save(*_): time.sleep(0.3); os.write(1, b'saved'); os._exit(7)\n"
+    code += "signal.signal(signal.SIGUSR1, save)\n"
+    code += "print(sys.argv[1]); rows(5000); time.sleep(600)"
+    options = ["--signal", "usr1", "--keep-output", "log"]
+    finish(start(*TARGET, *options, *model(code, "$HOME; *")), 0)
+    kept = (tmp_path / "log").read_bytes()
+    assert kept.startswith(b"$HOME; *\nstep=0 ")
+    assert b"saved" in kept
+
+
+def test_stop_file(start, tmp_path):
+    code = "while not os.path.exists('STOP'): rows(100)\nnote('saved', '')"
+    finish(start(*TARGET, "--stop-file", "STOP", *model(code)), 0)
+    assert [path.name for path in tmp_path.iterdir()] == ["saved"]
+
+
+def test_stubborn_group_is_killed(start, tmp_path):
+    code = f"signal.signal(signal.SIGTERM, signal.SIG_IGN)\n{HELPER}rows(10**9)"
+    assert "was killed" in finish(start(*TARGET, "--grace", "0.2", *model(code)), 0)[1]
+    assert_no_orphans(tmp_path)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_no_orphans_when_steadystop_is_ended(start, tmp_path, number):
+    process = start(*TARGET, *model(f"time.sleep(0.1)\n{HELPER}time.sleep(600)"))
+    until((tmp_path / "pid").exists)
+    process.send_signal(number)
+    finish(process, -number if number == signal.SIGKILL else 1)
+    assert_no_orphans(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [("rows(900); sys.exit(4)", "status 4"), ("os.kill(os.getpid(), 9)", "signal 9")],
+)
+def test_crash_is_a_failure(start, code, cause):
+    output, notes = finish(start(*TARGET, "--min-n", "5000", *model(code)), 3)
+    assert cause in output["failure"]
+    assert cause in notes
+    assert output["metrics"]["x"]["status"] != "converged"
+
+
+def test_program_that_ends_too_soon(start):
+    assert finish(start(*TARGET, *model("rows(50)")), 1)[0]["metrics"]["x"]["n"] == 50
+
+
+def test_silent_program_and_a_time_budget(start):
+    output, _ = finish(start(*TARGET, "--max-seconds", "0.2", *model("time.sleep(600)")), 1)
+    assert output["metrics"]["x"]["status"] == "exhausted"
+
+
+def test_wrong_column_ends_the_program(start, tmp_path):
+    process = start("-c", "y", "--column-wait", "0", *model(f"{HELPER}rows(99); time.sleep(600)"))
+    assert "'step', 'x'" in finish(process, 2)[1]
+    assert_no_orphans(tmp_path)
+
+
+def test_jobs_are_pooled(start, tmp_path):
+    options = ["--jobs", "3", "--seed", "5", "--keep-output", "{seed}.log", "--warmup", "10"]
+    output, _ = finish(start("-c", "x", *options, *model("rows(2000)", "{seed}")), 0)
+    assert output["seeds"] == [5, 6, 7]
+    assert len({(tmp_path / f"{seed}.log").read_text() for seed in (5, 6, 7)}) == 3
+    assert (output["metrics"]["x"]["n"], output["metrics"]["x"]["deleted"]) == (6000, 30)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--", "./absent"], "cannot start"),
+        (["--jobs", "2", "--", "true"], "{seed}"),
+        (["--signal", "NOPE", "--", "true"], "no signal"),
+        (["--stop-file", ".", "--", "true"], "exists already"),
+    ],
+)
+def test_refusals(start, arguments, cause):
+    assert cause in finish(start(*arguments), 2)[1]
