@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from textwrap import indent
 
-from steadystop._result import Result, headline
+from steadystop._result import Status, headline
+from steadystop.stats._diagnostics import Diagnostics
+from steadystop.views._scene import Scene
+
+UNKNOWN = "–"
 
 
 def printable(text: str) -> str:
@@ -13,9 +17,59 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def summary(results: Mapping[str, Result]) -> str:
-    return "\n\n".join(f"{printable(k)}\n{indent(str(r), '  ')}" for k, r in results.items())
+def summary(scene: Scene, diagnostics: Mapping[str, Diagnostics | None]) -> str:
+    blocks = []
+    for name, result in scene.results.items():
+        lines = [printable(f"{label:<9} {text}") for label, text in result._rows()]
+        if name in diagnostics:
+            lines.append(str(diagnostics[name] or "no diagnostics: there are no batch means"))
+        blocks.append("\n".join([printable(name), indent("\n".join(lines), "  ")]))
+    if straggler := scene.straggler():
+        blocks.append(f"Farthest from its target: {printable(straggler)}.")
+    return "\n\n".join(blocks)
 
 
-def progress_line(name: str, result: Result) -> str:
-    return f"{printable(name)}: {headline(result)}, n = {result.n:,}, {result.status}"
+def progress_lines(scene: Scene) -> str:
+    lines = []
+    for name, result in scene.results.items():
+        parts = [headline(result), f"n = {result.n:,}", result.status]
+        if (share := scene.share(name)) is not None:
+            parts.append(f"{percent(share)} of the way")
+        if left := scene.seconds_left.get(name):
+            parts.append(f"about {duration(max(left, 1))} left")
+        if name == scene.straggler():
+            parts.append("holds up the stop")
+        lines.append(f"[{duration(scene.seconds)}] {printable(name)}: {', '.join(parts)}")
+    return "\n".join(lines)
+
+
+def tone(status: Status) -> str:
+    """The colour of a status, by a name that terminals and style sheets share."""
+    if status in (Status.CHANGED, Status.EXHAUSTED):
+        return "red"
+    return {Status.CONVERGED: "green", Status.RUNNING: "cyan"}.get(status, "yellow")
+
+
+def percent(share: float | None) -> str:
+    """Rounded down: 100% is only for what is done."""
+    return UNKNOWN if share is None else f"{int(share * 100)}%"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return UNKNOWN
+    for unit, size, limit in (("s", 1, 99.5), ("min", 60, 99.5), ("h", 3600, 48)):
+        if seconds / size < limit:
+            return f"{seconds / size:.{int(unit == 'h' and seconds < 35_000)}f} {unit}"
+    return f"{seconds / 86400:.0f} d" if seconds < 999 * 86400 else "years"
+
+
+def compact(value: float | None) -> str:
+    """A count or a span in three digits: 12.3k."""
+    if value is None:
+        return UNKNOWN
+    value = float(f"{value:.3g}")
+    for suffix, size in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if size <= abs(value) < 1e15:
+            return f"{value / size:g}{suffix}"
+    return f"{value:g}"

@@ -1,0 +1,85 @@
+"""A report's pictures, as HTML figures that need no other file."""
+
+from __future__ import annotations
+
+import io
+import threading
+from base64 import b64encode
+from collections.abc import Callable
+from functools import partial
+from html import escape
+
+import numpy as np
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from steadystop.monitors._inspection import Inspection
+from steadystop.views import _replication_plots, _run_plots
+from steadystop.views._scene import Scene
+
+_LOCK = threading.Lock()  # matplotlib's styles and fonts are shared by all threads
+
+
+def figures(scene: Scene, most: int) -> dict[str, str]:
+    """For up to `most` measures. Names stay in the page's text, whose fonts know every script."""
+    return {name: _figures(scene, name) for name in scene.urgent(most)}
+
+
+def _figures(scene: Scene, name: str) -> str:
+    html = ""
+    if scene.study:
+        seen = scene.study._inspect(name)
+        caption = f"At {seen.result.n:,} observations."
+        if tests := seen.diagnostics():
+            caption += (
+                f" Von Neumann's test for correlated batch means: C = {tests.von_neumann:z.2f} "
+                f"(p = {tests.von_neumann_p:.2g}). Schruben's test for leftover initialization "
+                f"bias: {tests.schruben:z.2f} (p = {tests.schruben_p:.2g}). "
+                "A small p is a warning."
+            )
+        alt = "The series, the half-width, and lag-1 and standard error against batch size"
+        html += _figure(partial(_overview, seen), 6, alt, caption)
+    if (found := scene.ensembles.get(name)) is not None:
+        html += _figure(
+            lambda figure: _replication_plots.welch(figure.subplots(), found),
+            3.4,
+            "Welch's plot",
+            "The average over the replications. The warm-up ends where it levels off.",
+        )
+    if name in scene.samples:
+        values = np.asarray(scene.samples[name], float)
+        values, confidence = values[np.isfinite(values)], scene.results[name].confidence
+        html += _figure(
+            lambda figure: _replication_plots.risk(figure.subplots(), values, "", confidence),
+            3.8,
+            "A histogram of the outputs, with their mean and percentiles",
+            "The spread of the outputs is the risk. The intervals are the error, and only they "
+            "shrink with more replications.",
+        )
+    return html
+
+
+def _overview(seen: Inspection, figure: Figure) -> None:
+    # Fixed margins: a layout engine would double the time, which a live run pays for.
+    figure.set_layout_engine("none")
+    grid = figure.add_gridspec(
+        2, 3, left=0.075, right=0.98, top=0.91, bottom=0.085, hspace=0.6, wspace=0.25
+    )
+    _run_plots.series(figure.add_subplot(grid[0, :]), seen)
+    for i, plot in enumerate([_run_plots.half_width, _run_plots.lag1, _run_plots.standard_error]):
+        plot(figure.add_subplot(grid[1, i]), seen, "")
+
+
+def _figure(draw: Callable[[Figure], None], height: float, alt: str, caption: str) -> str:
+    svg = io.BytesIO()
+    try:
+        with _LOCK, style.context("default"), np.errstate(all="ignore"):
+            draw(figure := Figure((10.5, height), layout="constrained"))
+            figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    except (ValueError, ArithmeticError) as error:  # values near the limits of a float
+        return f"<p>This picture could not be drawn: {escape(str(error))}</p>"
+    source = f"data:image/svg+xml;base64,{b64encode(svg.getvalue()).decode()}"
+    return (
+        f'<figure><img alt="{escape(alt)}" width="1050" height="{height * 100:.0f}" '
+        f'src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
+    )

@@ -1,0 +1,118 @@
+"""Pictures of independent replications."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from steadystop._analyze import analyze
+from steadystop._result import Result, headline, rounded
+from steadystop.stats._cells import Floats
+from steadystop.views._axes import (
+    ACCENT,
+    GREY,
+    INK,
+    LITERAL,
+    PALE,
+    SHADE,
+    label,
+    plain_ticks,
+    remark,
+)
+from steadystop.views._text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_POINTS = 2000
+
+
+def welch(ax: Axes, found: Any, name: str = "") -> None:
+    def thinned(y: Floats) -> tuple[Any, Floats]:
+        step = math.ceil(found.length / MAX_POINTS)
+        return np.arange(1, len(y) + 1)[::step], y[::step]
+
+    (x, low), (_, high) = thinned(found.low), thinned(found.high)
+    ax.fill_between(x, low, high, color=PALE, alpha=0.45, lw=0, label="pointwise interval")
+    ax.plot(*thinned(found.average), color=GREY, lw=0.5, alpha=0.7, label="average")
+    ax.plot(
+        *thinned(found.smoothed), color=INK, lw=1.8, label=f"moving average, w = {found.window:,}"
+    )
+    if found.deletion:
+        ax.axvspan(
+            0, found.deletion, color=SHADE, alpha=0.25, lw=0, label=f"delete {found.deletion:,}"
+        )
+    ax.set_xlim(0, found.length)
+    plain_ticks(ax.xaxis)
+    title = f"Welch's plot of {found.replications:,} replications"
+    label(ax, title, "observation", name or "value")
+
+
+def risk(
+    ax: Axes,
+    values: Floats,
+    name: str = "",
+    confidence: float = 0.95,
+    quantiles: tuple[float, ...] = (0.05, 0.95),
+) -> None:
+    """Nelson's measure of risk and error: the spread is the risk, and the intervals the error."""
+    marks = {
+        "mean" if p is None else f"{p * 100:.4g}% point": analyze(
+            values, confidence=confidence, independent=True, quantile=p
+        )
+        for p in (None, *sorted(quantiles))
+    }
+    if not len(values):
+        remark(ax, "no replications yet")
+    else:
+        counts, edges = np.histogram(values, _bins(values))
+        ax.bar(edges[:-1], counts, np.diff(edges), align="edge", color=PALE, ec="white", lw=0.5)
+        step = float(counts.max()) * 0.13
+        for row, (text, result) in enumerate(marks.items(), 1):
+            _mark(ax, text, result, -row * step, (edges[0] + edges[-1]) / 2)
+        ax.axhline(0, color=GREY, lw=0.8)
+        ax.set_yticks([y for y in ax.get_yticks() if 0 <= y <= counts.max() and y == int(y)])
+        ax.set_ylim(-(len(marks) + 0.7) * step, counts.max() * 1.05)
+    title = f"Risk and error: {len(values):,} replications, {confidence * 100:.4g}% intervals"
+    label(ax, title, "", "replications")
+    ax.grid(False)
+    ax.set_xlabel(printable(name) or "output", **LITERAL)
+
+
+def _bins(values: Floats) -> Floats:
+    """Whole numbers get whole bins, or the bars would show a pattern that is not in the data."""
+    low, high = float(values.min()), float(values.max())
+    count = min(max(round(2 * len(values) ** (1 / 3)), 8), 60)
+    if max(-low, high) < 1e15 and (values == np.round(values)).all():
+        step = math.ceil((high - low + 1) / count)
+        return np.arange(low - 0.5, high + step, step, dtype=float)
+    if high - low <= 1e-12 * abs(high):
+        return np.array(sorted([low * 0.99, high * 1.01]))
+    return np.linspace(low, high, count + 1)
+
+
+def _mark(ax: Axes, text: str, result: Result, y: float, middle: float) -> None:
+    assert result.estimate is not None
+    x, colour = result.estimate, INK if text == "mean" else ACCENT
+    low, high = (x if end is None else end for end in (result.low, result.high))
+    ax.axvline(x, color=colour, lw=1, ls="-" if text == "mean" else "--", alpha=0.7)
+    ax.errorbar(
+        x, y, xerr=[[max(x - low, 0)], [max(high - x, 0)]], fmt="o", ms=4, capsize=3, color=colour
+    )
+    value = headline(result)
+    if text != "mean" and result.half_width is not None:  # this interval is not symmetric
+        value = "{} [{}, {}]".format(*(rounded(v, result.half_width) for v in (x, low, high)))
+    rightward = (low + high) / 2 <= middle
+    ax.annotate(
+        f"{text} {value}",
+        (high if rightward else low, y),
+        (8 if rightward else -8, 0),
+        textcoords="offset points",
+        ha="left" if rightward else "right",
+        va="center",
+        color=colour,
+        fontsize="small",
+        bbox={"color": ax.get_facecolor(), "pad": 1},
+    )

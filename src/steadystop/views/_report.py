@@ -1,0 +1,167 @@
+"""The report: one HTML page that needs no other file."""
+
+from __future__ import annotations
+
+import os
+from base64 import b64encode
+from collections.abc import Iterable, Mapping
+from hashlib import sha256
+from html import escape
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from steadystop._errors import InputError
+from steadystop._result import headline, length, rounded
+from steadystop.views._figures import figures
+from steadystop.views._methods import methods
+from steadystop.views._scene import Scene
+from steadystop.views._text import UNKNOWN, duration, percent, printable, tone
+
+POLL_SECONDS = 2
+MAX_PICTURES = 24
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff; margin: 0 }
+main { max-width: 1050px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; margin: 0 }
+h2 { font-size: 1.2rem; margin: 2rem 0 .3rem; padding-top: 1rem; border-top: 1px solid #d8dee4 }
+p { margin: .3rem 0 .8rem }
+.wide { overflow-x: auto }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+th, td { padding: .35rem .55rem; text-align: right; white-space: nowrap }
+tr > :nth-child(-n+4) { text-align: left }
+tbody th { white-space: normal; min-width: 7rem }
+thead th { border-bottom: 2px solid #d8dee4 }
+thead th, figcaption, #state { color: #566270; font-weight: normal }
+tbody tr:nth-child(even) { background: #f5f7f9 }
+progress { width: 4rem; accent-color: #0b5394 }
+figure { margin: 0 0 1rem; break-inside: avoid }
+figcaption { font-size: .9rem }
+img { max-width: 100%; height: auto }
+.green, .cyan, .yellow, .red { padding: .1rem .5rem; border-radius: .7rem }
+.green { background: #d3f0e0 } .cyan { background: #d9eaf9 }
+.yellow { background: #fcefc7 } .red { background: #fbd9d3 }
+"""
+
+# Only what has changed is replaced, so that pictures do not flicker.
+SCRIPT = """
+async function poll() {
+  const main = document.querySelector("main");
+  try {
+    const answer = await fetch("?poll");
+    const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+    const fresh = [...page.querySelector("main").children];
+    fresh.forEach((part, i) => {
+      const old = main.children[i];
+      if (!old) main.append(part);
+      else if (!old.isEqualNode(part)) old.replaceWith(part);
+    });
+    while (main.children.length > fresh.length) main.lastElementChild.remove();
+    if (!page.querySelector("script")) return;
+  } catch {
+    document.getElementById("state").textContent =
+      "No answer: the run has ended, or cannot be reached. This is the last state seen.";
+  }
+  setTimeout(poll, SECONDS * 1000);
+}
+setTimeout(poll, 200);
+""".replace("SECONDS", str(POLL_SECONDS))
+
+POLICY = (
+    "default-src 'none'; img-src data:; style-src 'unsafe-inline'; connect-src 'self'; "
+    f"script-src 'sha256-{b64encode(sha256(SCRIPT.encode()).digest()).decode()}'"
+)
+
+
+def check_path(path: Path) -> None:
+    """Refuse now what could not be written at the end. Leaves no trace."""
+    try:
+        if path.exists():
+            with path.open("rb+") as file:
+                start = file.read(1024).lower()
+            if start and path.suffix.lower() not in (".html", ".htm") and b"<html" not in start:
+                raise InputError(f"--report would overwrite {path}, which is not an HTML file")
+        TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        raise InputError(f"--report cannot write {path}: {error.strerror or error}") from None
+
+
+def write(path: Path, scene: Scene) -> None:
+    """An older report stays whole if this fails."""
+    html, path = page(scene, figures(scene, MAX_PICTURES)), path.resolve()
+    draft = path.with_name(f".steadystop-{os.getpid()}.tmp")
+    try:
+        draft.write_text(html, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def page(scene: Scene, drawn: Mapping[str, str]) -> str:
+    """Until the scene is done, the page renews itself from where it was served."""
+    parts = ["<h1>steadystop report</h1>", f'<p id="state">{_text(_state(scene))}</p>']
+    if scene.results:
+        parts.append(_table(scene))
+        for name, result in scene.results.items():
+            parts += [f"<h2>{_text(name)}</h2>", f"<p>{_text(result.reason)}</p>"]
+            parts.append(drawn.get(name, ""))
+        if drawn and (bare := len(scene.results.keys() - drawn.keys())):
+            parts.append(f"<p>Pictures are left out for {bare:,} of the measures.</p>")
+        parts += ["<h2>Methods</h2>", f'<p id="methods">{escape(methods(scene))}</p>']
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            '<title>steadystop report</title><link rel="icon" href="data:,">',
+            f"<style>{STYLE}</style></head><body><main>",
+            *parts,
+            "</main>" if scene.done else f"</main><script>{SCRIPT}</script>",
+            "</body></html>\n",
+        ]
+    )
+
+
+def _state(scene: Scene) -> str:
+    state = f"{'Finished after' if scene.done else 'Running for'} {duration(scene.seconds)}."
+    if not scene.results:
+        return f"{state} There are no observations{'' if scene.done else ' yet'}."
+    if straggler := scene.straggler():
+        return f"{state} Farthest from its target: {straggler}."
+    return state
+
+
+def _table(scene: Scene) -> str:
+    rows = {name: dict(_cells(scene, name)) for name in scene.results}
+    columns = list(next(iter(rows.values())))
+    columns[3:] = [c for c in columns[3:] if any(row[c] != UNKNOWN for row in rows.values())]
+    head = "".join(f"<th>{column}</th>" for column in ("measure", *columns))
+    body = "".join(
+        f"<tr><th>{_text(name)}</th>{''.join(f'<td>{row[c]}</td>' for c in columns)}</tr>"
+        for name, row in rows.items()
+    )
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="wide">{table}</div>'
+
+
+def _cells(scene: Scene, name: str) -> Iterable[tuple[str, str]]:
+    result, interval = scene.results[name], UNKNOWN
+    if result.low is not None and result.high is not None:
+        low, high = (rounded(x, result.half_width) for x in (result.low, result.high))
+        interval = f"[{low}, {high}] at {result.confidence * 100:.4g}%"
+    yield "estimate", headline(result)
+    yield "interval", interval
+    yield "status", f'<span class="{tone(result.status)}">{result.status}</span>'
+    yield "n", f"{result.n:,}"
+    yield "warm-up", length(result.deleted) if result.deleted else UNKNOWN
+    yield "batch", length(result.batch_size) if result.batch_size else UNKNOWN
+    yield "lag-1", UNKNOWN if result.lag1 is None else f"{result.lag1:z.2f}"
+    if not scene.done:
+        share = scene.share(name)
+        bar = "" if share is None else f'<progress value="{share:.3f}"></progress> '
+        yield "done", bar + percent(share)
+        yield "left", duration(scene.seconds_left.get(name))
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))

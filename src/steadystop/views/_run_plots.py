@@ -1,0 +1,152 @@
+"""Pictures of one long run."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from steadystop._result import headline, length
+from steadystop.monitors._inspection import Inspection
+from steadystop.stats._cells import Cells, Floats
+from steadystop.views._axes import ACCENT, GOOD, GREY, INK, PALE, SHADE, label, plain_ticks, remark
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_STREAMS = 8
+
+
+def series(ax: Axes, seen: Inspection, name: str = "") -> None:
+    measure, result = seen.measure, seen.result
+    streams = [pair for pair in seen.series().values() if len(pair[0])]
+    shown = sorted(streams, key=lambda pair: -pair[0].n)[:MAX_STREAMS]
+    title = "Series" if result.estimate is None else f"Estimate: {headline(result)}"
+    if len(streams) > 1:
+        title += f", from {len(streams)} streams"
+        title += f" (the {len(shown)} longest are shown)" * (len(shown) < len(streams))
+    if not shown:
+        remark(ax, "no observations are kept yet")
+    else:
+        kept = np.concatenate(
+            [_stream(ax, *pair, len(shown), measure.time_weighted) for pair in shown]
+        )
+        if result.low is not None and result.high is not None:
+            what = "" if measure.quantile is None else f" of the {measure.quantile:g}-quantile"
+            text = f"{result.confidence * 100:.4g}% interval{what}"
+            ax.axhspan(result.low, result.high, color=GOOD, alpha=0.3, lw=0, label=text, zorder=2)
+            kept = np.append(kept, [result.low, result.high])
+        if result.estimate is not None and np.isfinite(result.estimate):
+            ax.axhline(result.estimate, color=GOOD, lw=0.8)
+        if result.changed_at is not None:
+            ax.axvline(result.changed_at, color=ACCENT, lw=1.5, label="change")
+        _ignore_wild_start(ax, kept[np.isfinite(kept)])
+        ax.set_xlim(0, max(cells.start + len(cells) * cells.size for cells, _ in shown))
+        plain_ticks(ax.xaxis)
+    y = name or "value"
+    if measure.above is not None or measure.at_most is not None:
+        y = (
+            f"share at most {measure.at_most:g}"
+            if measure.above is None
+            else f"share above {measure.above:g}"
+        )
+    label(ax, title, "time from the first update" if measure.time_weighted else "observations", y)
+
+
+def _stream(ax: Axes, cells: Cells, deleted: float, count: int, timed: bool) -> Floats:
+    """Draws one of `count` streams, and gives its kept means."""
+    ends = cells.start + cells.size * np.arange(1, len(cells) + 1)
+    cut = min(max(round((deleted - cells.start) / cells.size), 0), len(cells))
+    text = f"means of {length(cells.size)}" if timed or cells.size > 1 else "observations"
+    dot = "." if len(cells) < 50 else ""
+    ax.plot(
+        ends,
+        cells.means,
+        color=PALE,
+        lw=0.6,
+        marker=dot,
+        zorder=1,
+        label=text if count == 1 else "local means",
+    )
+    if deleted > 0:
+        ax.axvspan(0, deleted, color=SHADE, alpha=0.25 / count**0.7, lw=0, label="warm-up")
+    if cut and count == 1:
+        ax.plot(ends, _cumulative(cells.means), "--", color=GREY, lw=1, label="mean of all")
+    kept = cells.means[cut:]
+    ax.plot(
+        ends[cut:],
+        _cumulative(kept),
+        color=INK,
+        lw=1.6 if count == 1 else 1,
+        label="cumulative mean",
+    )
+    return kept
+
+
+def _cumulative(y: Floats) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.cumsum(y) / np.arange(1, len(y) + 1)
+
+
+def _ignore_wild_start(ax: Axes, kept: Floats) -> None:
+    """One huge value in the warm-up would flatten all that matters."""
+    if len(kept) and (reach := 6 * float(np.ptp(kept))):
+        low, high = ax.get_ylim()
+        if high - low > 5 * reach:
+            ax.set_ylim(max(low, kept.min() - reach / 6), min(high, kept.max() + reach))
+
+
+def half_width(ax: Axes, seen: Inspection, name: str = "") -> None:
+    result, measure = seen.result, seen.measure
+    # After a restart, the analysis of a shorter run would be of another estimate.
+    history = [result] if seen.referee.origin or not result.n else seen.history()
+    if not any(r.half_width for r in history):
+        remark(ax, "no valid interval yet")
+    else:
+        widths = [r.half_width or np.nan for r in history]
+        ax.loglog([r.n for r in history], widths, ".-", color=INK, label="half-width")
+        if invalid := [r.n for r in history if r.n and r.half_width is None]:
+            top, place = [0.97] * len(invalid), ax.get_xaxis_transform()
+            ax.plot(invalid, top, "x", ms=4, color=GREY, transform=place, label="not valid")
+        if target := measure._tolerance(result.estimate or 0):
+            ax.axhline(target, color=ACCENT, ls="--", lw=1.2, label="target")
+            if result.half_width and result.n_needed and result.half_width > target:
+                ax.plot([result.n, result.n_needed], [result.half_width, target], ":", color=INK)
+        ax.margins(y=0.15)
+        plain_ticks(ax.xaxis)
+        plain_ticks(ax.yaxis)
+    label(ax, "Half-width", "observations", name)
+
+
+def lag1(ax: Axes, seen: Inspection, name: str = "") -> None:
+    if found := seen.diagnostics():
+        sizes, batches, lags, _ = np.array(found.levels).T
+        ax.semilogx(sizes, lags, ".-", color=INK)
+        noise = 2 / np.sqrt(batches)
+        ax.fill_between(sizes, -noise, noise, color=PALE, alpha=0.4, lw=0, label="noise")
+        ax.axhline(seen.measure.max_lag1, color=ACCENT, ls="--", lw=1.2, label="limit")
+    _by_batch_size(ax, seen, "Lag-1 of the batch means", name)
+
+
+def standard_error(ax: Axes, seen: Inspection, name: str = "") -> None:
+    if found := seen.diagnostics():
+        sizes, batches, _, errors = np.array(found.levels).T
+        noise = errors / np.sqrt(2 * (batches - 1))
+        ax.semilogx(sizes, errors, ".-", color=INK)
+        ax.fill_between(
+            sizes, errors - noise, errors + noise, color=PALE, alpha=0.4, lw=0, label="± its error"
+        )
+        ax.set_ylim(bottom=0)
+        plain_ticks(ax.yaxis)
+    what = "" if seen.measure.quantile is None else " of the share below"
+    _by_batch_size(ax, seen, f"Standard error{what}", name)
+
+
+def _by_batch_size(ax: Axes, seen: Inspection, title: str, name: str) -> None:
+    if not seen.diagnostics():
+        remark(ax, "no batch means yet")
+    else:
+        if seen.result.batch_size:
+            ax.axvline(seen.result.batch_size, color=GOOD, lw=1.2, label="chosen")
+        plain_ticks(ax.xaxis)
+    label(ax, title, "batch length in time" if seen.measure.time_weighted else "batch size", name)

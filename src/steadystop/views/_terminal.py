@@ -1,0 +1,114 @@
+"""The live table."""
+
+from __future__ import annotations
+
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from steadystop._result import Result, Status, headline
+from steadystop.views._scene import Scene
+from steadystop.views._text import UNKNOWN, compact, duration, percent, printable, tone
+
+HEADINGS = ("", "estimate", "status", "n", "warm-up", "batch", "lag-1", "done", "left")
+SPARE = ("batch", "warm-up", "lag-1", "n", "left")  # what a narrow terminal loses, in this order
+BAR = 12
+
+
+class Terminal:
+    """A table at the foot of standard error, with messages scrolling above it."""
+
+    def __init__(self) -> None:
+        self.console = Console(stderr=True, highlight=False)
+        self._live = Live(
+            console=self.console, auto_refresh=False, transient=True, redirect_stdout=False
+        )
+
+    def draw(self, scene: Scene) -> None:
+        self._live.update(table(scene, *self.console.size, self.console.options.ascii_only))
+        if not self._live.is_started:
+            self._live.start()
+            self.console.show_cursor()  # or a kill would leave the shell without one
+        self._live.refresh()
+
+    def say(self, text: str, alarm: bool) -> None:
+        self.console.print(Text(text, "bold red" if alarm else ""), soft_wrap=True)
+
+    def close(self) -> None:
+        self._live.stop()
+
+
+def table(scene: Scene, width: int, height: int, ascii_only: bool = False) -> Group:
+    """Fitted to the terminal. Every cell is a `Text`, so that nothing is read as markup."""
+    names = scene.urgent(max(height - 8, 1))
+    rows = [dict(zip(HEADINGS, _cells(scene, name), strict=True)) for name in names]
+    if ascii_only:
+        for cell in (cell for row in rows for cell in row.values()):
+            cell.plain = cell.plain.replace("±", "+/-").replace(UNKNOWN, "-")
+    widths = {h: max([len(h), *(row[h].cell_len for row in rows)]) for h in HEADINGS}
+    longest, widths[""] = widths[""], min(widths[""], 10)
+
+    def room(gap: int) -> int:
+        return width - sum(widths.values()) - gap * (len(widths) - 1)
+
+    for heading in SPARE:
+        if room(1) < 0:
+            del widths[heading]
+    gap = 2 if room(2) >= 0 else 1
+    widths[""] = max(min(longest, widths[""] + room(gap)), 1)
+    if room(gap) > BAR and not ascii_only:
+        widths["done"] += BAR + 1
+        for name, row in zip(names, rows, strict=True):
+            row["done"] = Text.assemble(_bar(scene.share(name)), f"{row['done'].plain:>5}")
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
+    for heading in widths:
+        left = heading in HEADINGS[:3]
+        grid.add_column(heading, justify="left" if left else "right", no_wrap=True)
+    for row in rows:
+        row[""].truncate(widths[""], overflow="crop" if ascii_only else "ellipsis")
+        grid.add_row(*(row[heading] for heading in widths))
+    return Group(grid, _footer(scene, len(scene.results) - len(names)))
+
+
+def _cells(scene: Scene, name: str) -> list[Text]:
+    result = scene.results[name]
+    return [
+        Text(printable(name), "bold"),
+        _estimate(result),
+        Text(result.status, tone(result.status)),
+        *(Text(compact(x)) for x in (result.n, result.deleted, result.batch_size)),
+        Text(UNKNOWN if result.lag1 is None else f"{result.lag1:z.2f}"),
+        Text(percent(scene.share(name))),
+        Text(duration(scene.seconds_left.get(name))),
+    ]
+
+
+def _estimate(result: Result) -> Text:
+    if result.estimate is not None and result.half_width is None:
+        return Text(f"{result.estimate:.5g} ± ?", "dim")
+    return Text(headline(result))
+
+
+def _bar(share: float | None) -> Text:
+    if share is None:
+        return Text(" " * BAR)
+    full = int(share * BAR)
+    return Text.assemble(("━" * full, "cyan"), ("┄" * (BAR - full), "dim"))
+
+
+def _footer(scene: Scene, hidden: int) -> Text:
+    footer = Text()
+    footer.append(f"{duration(scene.seconds)} so far. ", "dim")
+    if hidden:
+        footer.append(f"{hidden:,} more measures are not shown. ", "dim")
+    changed = [name for name, r in scene.results.items() if r.status is Status.CHANGED]
+    if name := scene.straggler():
+        footer.append(f"Waiting for {printable(name)}. ")
+    if name := scene.holding_up or (len(scene.results) == 1 and not changed and min(scene.results)):
+        footer.append(printable(scene.results[name].reason), "dim")
+    for name in changed[:2]:
+        footer.append("\n" + printable(f"{name}: {scene.results[name].reason}"), "bold red")
+    return footer
