@@ -1,0 +1,42 @@
+"""`steadystop status`"""
+
+from __future__ import annotations
+
+import json as json_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from steadystop.cli._options import option
+from steadystop.monitors._settings import positive
+from steadystop.net._address import DEFAULT
+from steadystop.views._scene import Scene
+from steadystop.views._text import printable, summary
+
+
+def command(
+    address: Annotated[str, typer.Argument(help="The server's address.")] = DEFAULT,
+    json: Annotated[bool, option("Print one JSON object on standard output.", "--json")] = False,
+    timeout: Annotated[float, option("Give up after this long. Default 5.", metavar="S")] = 5.0,
+    key: Annotated[Path | None, option("A listed client's secret key.", metavar="FILE")] = None,
+    server_key: Annotated[Path | None, option("The server's public key.", metavar="FILE")] = None,
+) -> None:
+    """Show a running server's results and engines."""
+    from steadystop.net._connection import Connection, ask_status, results
+
+    seconds = positive("timeout", timeout)
+    report = ask_status(Connection(address, key, server_key), seconds)
+    if json:
+        print(json_module.dumps(report))
+    else:
+        scene = Scene(results(report), holding_up=report["holding_up"])
+        print(summary(scene, {}) or "No observations yet.", _service(report), sep="\n\n")
+
+
+def _service(report: dict[str, Any]) -> str:
+    lines = [f"engines: {len(report['engines'])}"]
+    for name, engine in report["engines"].items():
+        lines.append(f"  {name}: {engine['n']:,} observations, {engine['state']}")
+    lines.append(", ".join(f"{name}: {count:,}" for name, count in report["counts"].items()))
+    return "\n".join(map(printable, lines))

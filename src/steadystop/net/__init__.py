@@ -1,0 +1,1 @@
+"""ZeroMQ: the wire format, the client and the server. docs/protocol.md is the specification."""

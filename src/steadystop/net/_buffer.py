@@ -1,0 +1,70 @@
+"""Where single observations wait to be sent. This is the client's hot path.
+
+The build compiles it with the C types in the .pxd; it also runs as it is. It takes no lock: only
+the simulation's thread writes, and it moves `_end` last, so another thread may read below that.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from steadystop.monitors._inputs import number
+from steadystop.net import _wire
+
+ROOM = 65_536
+MAX_TIME = _wire.MAX_TIME
+
+
+class Lane:
+    """What a client knows of one metric."""
+
+    def __init__(self, index: int, timed: bool) -> None:
+        self.index = index
+        self.timed = timed
+        self.n = 0
+        self.last = -MAX_TIME
+
+
+class Buffer:
+    def __init__(self) -> None:
+        self._lanes: dict[str, Lane] = {}
+        self._values = np.empty(ROOM)
+        self._times = np.empty(ROOM)
+        self._index = np.empty(ROOM, np.uint8)
+        self._end = 0
+        self._halted = False  # stopped, failed or closed
+
+    def update(self, name: str, value: float, *, time: float | None = None) -> bool:
+        """Send one observation. True means stop, and stays True.
+
+        With `time`, the metric is a level that has this value from that time on.
+        """
+        if self._put(name, value, time):
+            return False
+        return self._update_slowly(name, value, time)
+
+    def _put(self, name: str, value: Any, time: Any) -> bool:
+        """Store an ordinary observation. False, with nothing changed, for any other."""
+        lane = self._lanes.get(name) if isinstance(name, str) else None
+        x = float(value) if isinstance(value, float) else number(value)
+        end = self._end
+        if lane is None or not math.isfinite(x) or self._halted or end >= len(self._values):
+            return False
+        if lane.timed:
+            t = float(time) if isinstance(time, float) else number(time)
+            if not lane.last <= t <= MAX_TIME:
+                return False
+            self._times[end] = lane.last = t
+        elif time is not None:
+            return False
+        self._values[end] = x
+        self._index[end] = lane.index
+        lane.n += 1
+        self._end = end + 1
+        return True
+
+    def _update_slowly(self, name: str, value: float, time: float | None) -> bool:
+        raise NotImplementedError

@@ -1,0 +1,295 @@
+"""A simulation's end of the service: observations out, the stop signal in."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import copy
+import math
+import os
+import platform
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from steadystop._errors import InputError
+from steadystop._result import Result
+from steadystop.monitors._accumulator import all_finite
+from steadystop.monitors._inputs import as_floats, refuse, refuse_time
+from steadystop.monitors._settings import Measure, NanPolicy, positive
+from steadystop.net._address import DEFAULT
+from steadystop.net._buffer import ROOM, Buffer, Lane
+from steadystop.net._connection import Connection, ask_status, results
+from steadystop.net._keys import File
+from steadystop.net._link import Link
+from steadystop.net._wire import MAX_FRAME, MAX_METRICS, MAX_TIME, OMIT, Ask, check_name
+from steadystop.stats._cells import Floats
+
+TICK = 0.02  # seconds between the background thread's turns
+BRIEF = 2.0  # seconds to wait for what is nice to have
+BULK = ROOM // 2  # from this size on, a chunk is worth a message of its own
+
+
+class Client(Buffer):
+    """Sends one simulation's observations to a server, and hears when to stop.
+
+    Each client is an independent stream, to be updated from one thread. It keeps up to
+    `buffer_bytes` until the server has them safe, and waits when that is full. After `timeout`
+    seconds without an answer, its calls raise `TimeoutError`. See docs/service.md.
+
+    >>> import random
+    >>> from steadystop import Measure, Server, Study
+    >>> study = Study(default=Measure(rel_tol=0.05))
+    >>> with Server(study, "tcp://127.0.0.1:*") as server, Client(server.address) as client:
+    ...     while not client.update("wait", random.expovariate(1)):
+    ...         pass
+    >>> print(client.result()["wait"].status)
+    converged
+    """
+
+    def __init__(
+        self,
+        address: str = DEFAULT,
+        *,
+        name: str | None = None,
+        timeout: float = 30.0,
+        buffer_bytes: int = 16 << 20,
+        nan_policy: NanPolicy = "raise",
+        key: File | None = None,
+        server_key: File | None = None,
+    ) -> None:
+        super().__init__()
+        name = f"{platform.node()[:60]}:{os.getpid()}" if name is None else name
+        check_name(name, "an engine")
+        self._omit = Measure(nan_policy=nan_policy).nan_policy == "omit"
+        self._timeout = positive("timeout", timeout)
+        room = positive("buffer_bytes", buffer_bytes)
+        self._connect = partial(Connection, address, key, server_key)
+        self._link = Link(self._connect(), name, self._timeout, room, OMIT * self._omit)
+        self._names: list[bytes] = []
+        self._timed = np.zeros(MAX_METRICS, bool)
+        self._start = 0  # of what is in the buffer and in no message yet
+        self._error: Exception | None = None
+        self._error_raised = False
+        self._pid = os.getpid()
+        self._lock = threading.Lock()  # guards the link and `_start`
+        self._closed = threading.Event()
+        self._link.pump()
+        threading.Thread(target=self._attend, name="steadystop client", daemon=True).start()
+        atexit.register(self._at_exit)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *rest: object) -> None:
+        if error_type is None:
+            self.close()
+        else:
+            with contextlib.suppress(OSError, InputError):  # the first error is the one to see
+                self._close(BRIEF)
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the run should stop: what `update` returns."""
+        return self._link.final is not None
+
+    def update_many(
+        self, name: str, values: Iterable[float], *, times: Iterable[float] | None = None
+    ) -> bool:
+        """Send observations in bulk, exactly as `update` would. If any is refused, none is sent."""
+        if self.stopped:
+            return True
+        self._check()
+        lane, x, t = self._admit(name, values, times)
+        if len(x) >= BULK or self._end + len(x) > ROOM:
+            with self._lock:
+                self._wait(self._link.has_room)
+                self._seal()
+                self._start = self._end = 0
+                if len(x) >= BULK:
+                    self._send_bulk(self._names[lane.index], x, t)
+                self._pump()
+        if len(x) < BULK:
+            place = slice(self._end, self._end + len(x))
+            np.asarray(self._values)[place] = x
+            np.asarray(self._index)[place] = lane.index
+            if t is not None:
+                np.asarray(self._times)[place] = t
+            self._end = place.stop
+        lane.n += len(x)
+        if t is not None and len(t):
+            lane.last = t[-1]
+        return self.stopped
+
+    def flush(self) -> bool:
+        """Wait until the server has counted all that was sent. True means stop."""
+        if not self.stopped:
+            self._check()
+            with self._lock:
+                self._seal()
+                self._wait(self._link.all_applied)
+        return self.stopped
+
+    def result(self) -> dict[str, Result]:
+        """The server's results, of all engines together: so far, or at the stop."""
+        if not self._closed.is_set():
+            self.flush()
+        link = self._link
+        return results(link.final or ask_status(self._connect(), self._timeout, lambda: link.final))
+
+    def close(self) -> None:
+        """Wait until the server has everything safe, and leave. Raises if it may not have."""
+        self._close(math.inf)
+
+    def _update_slowly(self, name: str, value: float, time: float | None) -> bool:
+        if not self.stopped and np.ndim(value) > 0:
+            raise InputError(f"{name!r}: update takes one number; use update_many for a series")
+        return self.update_many(name, [value], times=None if time is None else [time])
+
+    def _admit(self, name: str, values: Any, times: Any) -> tuple[Lane, Floats, Floats | None]:
+        """Check observations here, since the server's refusal would come too late to mend."""
+        lane = self._lanes.get(name) if isinstance(name, str) else None
+        if lane is None:
+            check_name(name)
+            if len(self._lanes) == MAX_METRICS:
+                raise InputError(f"{name!r}: there may be at most {MAX_METRICS} metrics")
+            lane = Lane(len(self._lanes), times is not None)
+        try:
+            x, given = as_floats(values)
+            if not (all_finite(x) or self._omit or self._server_omits()):
+                index = int(np.argmin(np.isfinite(x)))
+                refuse(given[index], lane.n + index + 1, index)
+            t = _checked_times(lane, times, len(x))
+        except InputError as error:
+            raise InputError(f"{name!r}: {error}") from None
+        if name not in self._lanes:
+            self._timed[lane.index] = lane.timed
+            self._names.append(name.encode())
+            self._lanes[name] = lane
+        return lane, x, t
+
+    def _server_omits(self) -> bool:
+        with self._lock:
+            self._wait(lambda: self._link.omits is not None, BRIEF)
+        return bool(self._link.omits)
+
+    def _send_bulk(self, name: bytes, x: Floats, t: Floats | None) -> None:
+        for start in range(0, len(x), MAX_FRAME // 8):
+            self._wait(self._link.has_room)
+            if self.stopped:
+                return
+            part = slice(start, start + MAX_FRAME // 8)
+            self._link.add([name, *(a[part].astype("<f8") for a in (x, t) if a is not None)])
+
+    def _seal(self) -> None:
+        """Make a message of what is in the buffer."""
+        place = slice(self._start, self._end)
+        if place.start == place.stop or self.stopped:
+            return
+        index = np.asarray(self._index)[place].tobytes()
+        values = np.asarray(self._values)[place].astype("<f8")
+        single = index == index[:1] * len(index)
+        times: Any = b""
+        if self._timed[index[0]] if single else self._timed.any():
+            timed = self._timed[np.frombuffer(index, np.uint8)]
+            times = np.where(timed, np.asarray(self._times)[place], np.nan).astype("<f8")
+        self._start = place.stop
+        if single:
+            self._link.add([self._names[index[0]], values, times])
+        else:
+            self._link.add([b"\0".join(self._names), values, times, index])
+
+    def _attend(self) -> None:
+        """Send and listen while the simulation is busy elsewhere."""
+        while not (self._closed.wait(TICK) or self._halted):
+            with self._lock:
+                if self._halted:
+                    return
+                if self._link.all_applied() and self._link.has_room():
+                    self._seal()  # a busy server gets fewer and larger messages
+                self._pump()
+
+    def _pump(self) -> None:
+        if self._error is None:
+            try:
+                self._link.pump()
+            except Exception as error:  # raised in the simulation's thread, by `_check`
+                self._error = error
+        if self._error or self.stopped:
+            self._halted = True
+
+    def _wait(self, done: Callable[[], bool], patience: float = math.inf) -> None:
+        deadline = time.monotonic() + patience
+        while True:
+            self._pump()
+            if self.stopped:
+                return
+            self._check()
+            if done() or time.monotonic() >= deadline:
+                return
+            self._link.connection.wait(TICK)
+
+    def _check(self) -> None:
+        if self._error is not None:
+            self._error_raised = True
+            raise copy.copy(self._error)
+        if self._closed.is_set():
+            raise InputError("the client is closed")
+        if os.getpid() != self._pid:
+            raise InputError("a client does not survive a fork; make one in each process")
+
+    def _close(self, patience: float) -> None:
+        if self._closed.is_set() or os.getpid() != self._pid:
+            return
+        link = self._link
+        with self._lock:
+            try:
+                self._seal()
+                if not (self.stopped or self._error_raised or link.all_durable()):
+                    link.hurry()
+                    self._wait(link.all_durable, patience)
+                if (self._error is None and link.omits is not None) or self.stopped:
+                    self._part()
+            finally:
+                self._halted = True
+                self._closed.set()
+                link.connection.close()
+                atexit.unregister(self._at_exit)
+
+    def _part(self) -> None:
+        if not self.stopped:  # the stop has been answered with a BYE already
+            self._link.say(Ask.BYE)
+        deadline = time.monotonic() + BRIEF / 4
+        while not (self._link.parted or self._error) and time.monotonic() < deadline:
+            self._link.connection.wait(TICK)
+            self._pump()
+
+    def _at_exit(self) -> None:
+        try:
+            self.close()
+        except (OSError, InputError) as error:
+            print(f"steadystop: observations were not delivered: {error}", file=sys.stderr)
+
+
+def _checked_times(lane: Lane, times: Any, n: int) -> Floats | None:
+    if lane.timed != (times is not None):
+        raise InputError(
+            f"observation {lane.n + 1} has {'no' if lane.timed else 'a'} time, unlike those before"
+        )
+    if times is None:
+        return None
+    t, given = as_floats(times)
+    if len(t) != n:
+        raise InputError(f"{len(t)} times came with {n} values")
+    if (np.isfinite(t) & (np.abs(t) > MAX_TIME)).any():
+        raise InputError(f"a time must lie within ±{MAX_TIME:g}")
+    before = np.concatenate([[lane.last], t[:-1]])
+    if not (good := np.isfinite(t) & (t >= before)).all():
+        index = int(np.argmin(good))
+        refuse_time(given[index], float(before[index]), lane.n + index + 1, index)
+    return t

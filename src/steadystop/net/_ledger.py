@@ -1,0 +1,167 @@
+"""The server's half of exactly-once delivery: which messages of which engine are in the study."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count, pairwise
+from typing import Any
+
+import numpy as np
+
+from steadystop._errors import InputError
+from steadystop.monitors._study import Series, Study
+from steadystop.net import _wire
+from steadystop.net._wire import Code, Rejection, Request
+
+SILENT = 10.0  # seconds without a word, after which an engine is taken for dead
+
+
+@dataclass(eq=False)
+class Engine:
+    name: str  # of its stream in the study
+    applied: int = 0  # messages
+    n: int = 0  # observations
+    left: bool = False
+    refusal: str | None = None
+    # The rest is in no checkpoint.
+    durable: int = 0
+    attempt: int = 0
+    route: bytes | None = None
+    seen: float = field(default_factory=time.monotonic)
+    metrics: set[str] = field(default_factory=set)
+
+    @property
+    def state(self) -> str:
+        if self.refusal is not None:
+            return "refused"
+        if self.left:
+            return "left"
+        return "active" if time.monotonic() - self.seen < SILENT else "silent"
+
+
+class Ledger:
+    def __init__(self, study: Study, log: Callable[[str], object]) -> None:
+        self.study = study
+        self.engines: dict[bytes, Engine] = {}
+        self.counts = Counter(dict.fromkeys(("duplicates", "rejected", "dropped", "denied"), 0))
+        self.changes = 0  # rises whenever a checkpoint would differ
+        self.joined = 0.0  # when the latest engine did
+        self.columns: set[str] = set()  # measures that become time-weighted if times come
+        self._log = log
+
+    def engine(self, request: Request) -> Engine:
+        """The sender, which joins if it is new."""
+        engine = self.engines.get(request.engine)
+        if request.forgotten > (engine.applied if engine else 0):
+            raise Rejection(
+                Code.LOST,
+                f"observations of {request.name!r} that were acknowledged are not here; "
+                "the server was restarted without its latest checkpoint",
+            )
+        if engine is None:
+            if len(self.engines) >= _wire.MAX_ENGINES:
+                raise Rejection(Code.LIMIT, f"there may be at most {_wire.MAX_ENGINES} engines")
+            engine = self.engines[request.engine] = Engine(self._unused(request.name or "engine"))
+            self.joined = time.monotonic()
+            self._log(f"{engine.name!r} joined")
+        if engine.refusal is not None:
+            raise Rejection(Code.REFUSED, engine.refusal)
+        engine.seen, engine.attempt = time.monotonic(), request.attempt
+        return engine
+
+    def leave(self, request: Request) -> None:
+        engine = self.engines.get(request.engine)
+        if engine is None or engine.left:
+            return
+        engine.left = True
+        self.changes += 1
+        if not engine.applied:
+            del self.engines[request.engine]
+        if not self.study.stopped:
+            last = "" if self.active() else "; no engine is running now"
+            self._log(f"{engine.name!r} left after {engine.n:,} observations{last}")
+
+    def active(self) -> bool:
+        return any(engine.state == "active" for engine in self.engines.values())
+
+    def apply(self, engine: Engine, request: Request, frames: Sequence[Any]) -> None:
+        """Count a DATA message if it is the engine's next. A refusal ends that stream, which
+        could only go on with a hole in it."""
+        if request.sequence != engine.applied:
+            self.counts["duplicates"] += request.sequence < engine.applied
+            return
+        series = _wire.decode_data(frames)
+        self.changes += 1
+        try:
+            new = [s for s in series if s.name not in engine.metrics]
+            if new:
+                self._admit(engine, new)
+            for piece in _pieces(series, new):
+                if request.flags & _wire.OMIT:
+                    self._omit(engine, piece)
+                self.study._feed(piece, engine.name)
+                engine.n += sum(len(s.values) for s in piece)
+        except InputError as error:
+            engine.refusal = str(error)
+            raise Rejection(Code.REFUSED, engine.refusal) from None
+        engine.metrics.update(s.name for s in new)
+        engine.applied += 1
+
+    def omits(self) -> bool:
+        """Whether every measure skips values that are not finite."""
+        measures = [*self.study._measures().values(), self.study._default]
+        return all(measure.nan_policy == "omit" for measure in measures if measure)
+
+    def report(self) -> dict[str, Any]:
+        engines = {e.name: {"n": e.n, "state": e.state} for e in list(self.engines.values())}
+        return {"stopped": self.study.stopped, "engines": engines, "counts": dict(self.counts)}
+
+    def _admit(self, engine: Engine, new: list[Series]) -> None:
+        """Check the limits, for names that this engine sends for the first time."""
+        readers, tracks = self.study._readers, self.study._tracks
+        unknown = [s.name for s in new if s.name not in readers]
+        if unknown and len(readers) + len(unknown) > _wire.MAX_METRICS:
+            raise InputError(f"there may be at most {_wire.MAX_METRICS} metrics")
+        read = [track for s in new for track in readers.get(s.name, {}).values()]
+        added = len(unknown) + sum(engine.name not in track.cells for track in read)
+        if added and added + sum(len(t.cells) for t in tracks.values()) > _wire.MAX_SERIES:
+            raise InputError(f"engines times measures may be at most {_wire.MAX_SERIES:,}")
+        for s in new:
+            if s.name in self.columns and s.times is not None and not tracks[s.name].cells:
+                referee = tracks[s.name].referee
+                if referee.measure.quantile is None:
+                    referee.measure = replace(referee.measure, time_weighted=True)
+        if self.columns and self.study._default:
+            for name in unknown:
+                self._log(f"{name!r} is not among the columns, so it has no target")
+
+    def _omit(self, engine: Engine, series: list[Series]) -> None:
+        """Make this engine's accumulators skip and count, whatever their measures say."""
+        empty = [Series(s.name, (), None if s.times is None else ()) for s in series]
+        for _, chunk, _ in self.study._prepare(empty, engine.name):
+            chunk.cells._omit = True
+
+    def _unused(self, name: str) -> str:
+        """Two engines of one name are still two streams."""
+        taken = {engine.name for engine in self.engines.values()}
+        taken.update(*(track.cells for track in self.study._tracks.values()))
+        names = (f"{name} ({k})" if k > 1 else name for k in count(1))
+        return next(candidate for candidate in names if candidate not in taken)
+
+
+def _pieces(series: list[Series], new: list[Series]) -> Iterator[list[Series]]:
+    """Cut a message where each new name first comes. A new measure changes the joint confidence,
+    which must not happen sooner because of how the observations were packed."""
+    if not new or len(series) == 1:
+        yield series
+        return
+    for ends in pairwise(sorted({0, _wire.MAX_FRAME, *(int(s.order[0]) for s in new)})):
+        parts = [(s, slice(*np.searchsorted(s.order, ends))) for s in series]
+        yield [
+            Series(s.name, s.values[p], None if s.times is None else s.times[p], s.order[p])
+            for s, p in parts
+            if p.stop > p.start
+        ]
