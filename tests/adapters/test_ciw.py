@@ -1,0 +1,101 @@
+from itertools import pairwise
+
+import ciw
+import pytest
+
+from steadystop import InputError, Measure, Monitor, Study, TimeWeightedMonitor
+from steadystop_adapters.ciw import attach
+
+
+def tandem(**options):
+    ciw.seed(4)
+    rate = ciw.dists.Exponential
+    network = ciw.create_network(
+        arrival_distributions=[rate(1), None],
+        service_distributions=[rate(1), rate(2)],
+        routing=[[0.0, 1.0], [0.0, 0.0]],
+        number_of_servers=[2, 1],
+        queue_capacities=[float("inf"), 3],
+    )
+    return ciw.Simulation(network, tracker=ciw.trackers.SystemPopulation(), **options)
+
+
+def books(simulation):
+    records = [(r.id_number, r.node, r.exit_date) for r in simulation.get_all_records()]
+    return records, simulation.statetracker.history
+
+
+def utilisation(simulation):
+    return [float(node.server_utilisation) for node in simulation.transitive_nodes]
+
+
+@pytest.mark.parametrize("stops", [[600], [200, 201, 600]])
+@pytest.mark.parametrize("run", ["simulate_until_max_time", "simulate_until_max_customers"])
+def test_a_stopped_run_has_the_books_of_a_bare_run_of_that_length(run, stops):
+    simulation, monitor = tandem(), Monitor()
+    attach(simulation, monitor, node=1)
+    for n in stops:
+        monitor.resume(max_n=n)
+        getattr(simulation, run)(10**9)
+        assert monitor.result().n == n
+    bare = tandem()
+    bare.simulate_until_max_time(simulation.current_time + 1e-9)
+    assert books(simulation) == books(bare)
+    assert utilisation(simulation) == pytest.approx(utilisation(bare))
+
+
+@pytest.mark.parametrize("options", [{}, {"exact": 26}])
+def test_the_series_agree_with_ciws_records(options):
+    simulation, study = tandem(**options), Study(default=Measure(warmup=0))
+    attach(simulation, study, "waiting_time", "time_blocked", "sojourn_time", node=1, prefix="1 ")
+    attach(simulation, study, "service_time", "population")
+    simulation.simulate_until_max_time(500)
+    records = simulation.get_all_records()
+    first = [r for r in records if r.node == 1]
+    history = [(float(t), n) for t, n in simulation.statetracker.history]
+    area = sum(n * (b - a) for (a, n), (b, _) in pairwise(history))
+    found = {name: result.estimate for name, result in study.result().items()}
+    assert found.pop("population") == pytest.approx(area / history[-1][0], rel=0.01)
+    assert found == pytest.approx(
+        {
+            "1 waiting_time": float(sum(r.waiting_time for r in first)) / len(first),
+            "1 time_blocked": float(sum(r.time_blocked for r in first)) / len(first),
+            "1 sojourn_time": float(sum(r.exit_date - r.arrival_date for r in first)) / len(first),
+            "service_time": float(sum(r.service_time for r in records)) / len(records),
+        }
+    )
+
+
+def test_forgetting_customers_changes_no_estimate():
+    results = []
+    for keep in (True, False):
+        simulation, monitor = tandem(), TimeWeightedMonitor(rel_tol=0.2)
+        attach(simulation, monitor, "population", keep_records=keep)
+        simulation.simulate_until_max_time(1e9, progress_bar=True)
+        assert bool(simulation.nodes[-1].all_individuals) == keep
+        results.append((monitor.result(), utilisation(simulation)))
+    assert results[0] == results[1]
+    assert results[0][0].status == "converged"
+
+
+@pytest.mark.parametrize("node_class", [ciw.Node, ciw.PSNode])
+def test_a_node_with_unlimited_servers_stops_too(node_class):
+    ciw.seed(1)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(1)],
+        service_distributions=[ciw.dists.Exponential(3)],
+        number_of_servers=[float("inf")],
+    )
+    simulation = ciw.Simulation(network, node_class=node_class)
+    attach(simulation, monitor := Monitor(max_n=50), "sojourn_time")
+    simulation.simulate_until_max_time(1e9)
+    assert len(simulation.get_all_records()) == monitor.result().n == 50
+
+
+def test_what_cannot_work_is_refused():
+    with pytest.raises(InputError, match="no node 0: they are 1 to 2"):
+        attach(tandem(), Monitor(), node=0)
+    with pytest.raises(InputError, match="unknown series 'wait'"):
+        attach(tandem(), Monitor(), "wait")
+    with pytest.raises(InputError, match="not a Network"):
+        attach(tandem().network, Monitor())
