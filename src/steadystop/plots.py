@@ -60,7 +60,7 @@ def welch(ensemble: Any, name: str = "", *, ax: Axes | None = None, **settings: 
     """Welch's plot, of what `steadystop.welch` returns or of what it takes (a run a row)."""
     from steadystop.replications import _welch
 
-    if not isinstance(ensemble, _welch.Welch):
+    if not isinstance(ensemble, _welch.Ensemble):
         ensemble = _welch.welch(ensemble, **settings)
     elif settings:
         raise InputError(f"give {', '.join(settings)} to steadystop.welch, not to its plot")

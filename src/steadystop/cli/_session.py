@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from steadystop._result import Result
 from steadystop.cli._options import LiveOutput, Output
+from steadystop.monitors._settings import Measure
 from steadystop.monitors._study import Study
 from steadystop.stats._diagnostics import Diagnostics
 from steadystop.views._extras import require
@@ -70,11 +71,13 @@ class Session:
     def finish(self, study: Study, extra: Mapping[str, Any] | None = None) -> int:
         """The data have ended or the study has stopped: show its results. Gives the exit status.
 
-        `extra` goes into the JSON object, beside "metrics".
+        `extra` goes into the JSON object, beside "metrics". The report takes note of its "seed",
+        "seeds" and "failure".
         """
-        results = study._finish()
-        targeted = [name for name, measure in study._measures().items() if measure._targeted]
-        scene = Scene(results, targeted, study.holding_up(), study=study)
+        results, measures = study._finish(), study._measures()
+        targeted = [name for name, measure in measures.items() if measure._targeted]
+        measures = {name: measures[name] for name in results}
+        scene = Scene(results, targeted, study.holding_up(), study=study, measures=measures)
         return self._end(scene, {"holding_up": scene.holding_up, **(extra or {})})
 
     def show(
@@ -84,18 +87,27 @@ class Session:
         extra: Mapping[str, Any],
         samples: Mapping[str, Any] | None = None,
         ensembles: Mapping[str, Any] | None = None,
+        measures: Mapping[str, Measure] | None = None,
     ) -> int:
         """The same for results that come from no study.
 
-        For the report, by name: `samples` are arrays of outputs of independent replications, and
-        `ensembles` are what `welch` returns.
+        For the report, by name: `samples` are arrays of outputs of independent replications,
+        `ensembles` are what `welch` returns, and `measures` are the settings.
         """
-        scene = Scene(results, targeted, samples=samples or {}, ensembles=ensembles or {})
+        scene = Scene(
+            results,
+            targeted,
+            measures=measures or {},
+            samples=samples or {},
+            ensembles=ensembles or {},
+        )
         slowest = min(scene.missed(), key=lambda name: scene.share(name) or 0, default=None)
         return self._end(replace(scene, holding_up=extra.get("holding_up", slowest)), extra)
 
     def _end(self, scene: Scene, extra: Mapping[str, Any]) -> int:
-        scene = replace(scene, seconds=self._lookout.seconds(), done=True)
+        seeds = [extra["seed"]] if extra.get("seed") is not None else extra.get("seeds") or ()
+        failed, seconds = bool(extra.get("failure")), self._lookout.seconds()
+        scene = replace(scene, seconds=seconds, done=True, seeds=seeds, failed=failed)
         self._progress.stop(scene)
         try:
             self._print(scene, extra)

@@ -56,8 +56,8 @@ def plain_ticks(axis: Axis) -> None:
 
     if axis.get_scale() == "log":
         low, high = axis.get_view_interval()
-        if high < 4 * low:
-            axis.set_major_locator(MaxNLocator(4))
+        if high < 7 * low:
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         elif high < 300 * low:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_minor_formatter(NullFormatter())

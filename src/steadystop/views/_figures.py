@@ -30,6 +30,8 @@ def _figures(scene: Scene, name: str) -> str:
     if scene.study:
         seen = scene.study._inspect(name)
         caption = f"At {seen.result.n:,} observations."
+        if len(seen.streams) > 1:
+            caption += " Lag-1, the standard error and the tests are of the longest stream."
         if tests := seen.diagnostics():
             caption += (
                 f" Von Neumann's test for correlated batch means: C = {tests.von_neumann:z.2f} "
@@ -49,8 +51,10 @@ def _figures(scene: Scene, name: str) -> str:
     if name in scene.samples:
         values = np.asarray(scene.samples[name], float)
         values, confidence = values[np.isfinite(values)], scene.results[name].confidence
+        # The farthest percentiles that so many outputs can enclose in an interval.
+        p = next((p for p in (0.05, 0.1) if (1 - p) ** len(values) < (1 - confidence) / 2), 0.25)
         html += _figure(
-            lambda figure: _replication_plots.risk(figure.subplots(), values, "", confidence),
+            lambda f: _replication_plots.risk(f.subplots(), values, "", confidence, (p, 1 - p)),
             3.8,
             "A histogram of the outputs, with their mean and percentiles",
             "The spread of the outputs is the risk. The intervals are the error, and only they "

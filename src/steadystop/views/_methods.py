@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from steadystop import __version__
 from steadystop._result import Result, length, rounded
@@ -15,10 +15,8 @@ from steadystop.views._text import printable
 def methods(scene: Scene) -> str:
     """It says only what was done in this run."""
     sentences = [f"Simulation output was analysed with steadystop {__version__}."]
-    measures: dict[str, Measure] = {}
     if scene.study:
-        measures = {k: m for k, m in scene.study._measures().items() if k in scene.results}
-        sentences += _one_run(scene.study, measures)
+        sentences += _one_run(scene.study, scene.measures)
     elif scene.samples or scene.ensembles:
         sentences += _replications(scene)
     if len(scene.targeted) > 1:
@@ -26,9 +24,11 @@ def methods(scene: Scene) -> str:
             f"The intervals of the {len(scene.targeted)} measures with a target were widened by "
             "Bonferroni's inequality, so that they hold jointly."
         )
-    if scene.study and scene.targeted:
-        sentences.append(_ending(scene, scene.study))
-    sentences += [_outcome(k, result, measures.get(k)) for k, result in scene.results.items()]
+    if scene.seeds:
+        seeds = ", ".join(map(str, scene.seeds))
+        sentences.append(f"The {'seeds were' if scene.seeds[1:] else 'seed was'} {seeds}.")
+    sentences += _ending(scene)
+    sentences += [_outcome(scene, name) for name in scene.results]
     return " ".join(sentences)
 
 
@@ -43,13 +43,13 @@ def _kind(measure: Measure) -> str:
     return "time average" if measure.time_weighted else "mean"
 
 
-def _one_run(study: Study, measures: dict[str, Measure]) -> Iterable[str]:
+def _one_run(study: Study, measures: Mapping[str, Measure]) -> Iterable[str]:
     def scope(names: list[str]) -> str:
         return "" if len(names) == len(measures) else f" for {_listed(names)}"
 
     if auto := [name for name, m in measures.items() if m.warmup == "auto"]:
         yield (
-            f"The initial transient was found{scope(auto)} by a rule based on the marginal "
+            f"Any initial transient was found{scope(auto)} by a rule based on the marginal "
             "standard error rule (MSER), and deleted."
         )
     for method, limit in dict.fromkeys((m.method, m.max_lag1) for m in measures.values()):
@@ -87,7 +87,8 @@ def _replications(scene: Scene) -> Iterable[str]:
     yield (
         "Each independent replication gave one observation of each measure. Intervals are based "
         "on Student's t for a mean, on Wilson's score for a probability, and on order statistics "
-        "for a quantile."
+        "for a quantile; where the number of replications is chosen sequentially, the t interval "
+        "is widened for skewness by Willink's method."
     )
     for name, found in scene.ensembles.items():
         if found.deletion is not None:
@@ -98,19 +99,25 @@ def _replications(scene: Scene) -> Iterable[str]:
             )
 
 
-def _ending(scene: Scene, study: Study) -> str:
-    budget = study._clock.budget
-    limits = [f"{budget.max_n:,} observations"] if budget.max_n else []
-    limits += [f"{budget.max_seconds:g} s"] if budget.max_seconds else []
-    given = f" The budget was {' or '.join(limits)}." if limits else ""
+def _ending(scene: Scene) -> Iterable[str]:
+    if scene.study:
+        budget = scene.study._clock.budget
+        limits = [f"{budget.max_n:,} observations"] if budget.max_n else []
+        limits += [f"{budget.max_seconds:g} s"] if budget.max_seconds else []
+        if limits:
+            yield f"The budget was {' or '.join(limits)}."
     if not scene.done:
-        return f"The run is still going, and these figures will change.{given}"
-    if missed := scene.missed():
-        return f"The target was not met for {_listed(missed)}.{given}"
-    return f"Every precision target was met.{given}"
+        yield "The run is still going, and these figures will change."
+    elif scene.failed:
+        yield "The simulation failed before the end."
+    elif missed := scene.missed():
+        yield f"The target was not met for {_listed(missed)}."
+    elif scene.targeted:
+        yield "Every precision target was met."
 
 
-def _outcome(name: str, result: Result, measure: Measure | None) -> str:
+def _outcome(scene: Scene, name: str) -> str:
+    result, measure = scene.results[name], scene.measures.get(name)
     what = f"The {_kind(measure)} of" if measure else "The estimate of"
     text = f"{what} {_listed([name])}"
     if result.estimate is None:
@@ -123,10 +130,10 @@ def _outcome(name: str, result: Result, measure: Measure | None) -> str:
             rounded(x, result.half_width) for x in (result.estimate, result.low, result.high)
         )
         text += f" was {estimate} ({result.confidence * 100:.6g}% interval {low} to {high}; "
-    return f"{text}{'; '.join(_details(result, measure))})."
+    return f"{text}{'; '.join(_details(result, measure, bool(scene.study)))})."
 
 
-def _details(result: Result, measure: Measure | None) -> Iterable[str]:
+def _details(result: Result, measure: Measure | None, one_run: bool) -> Iterable[str]:
     yield f"n = {result.n:,}"
     if result.omitted:
         yield f"{result.omitted:,} non-finite values omitted"
@@ -134,7 +141,10 @@ def _details(result: Result, measure: Measure | None) -> Iterable[str]:
         return
     unit = "time units" if measure.time_weighted else "observations"
     fixed = "" if measure.warmup == "auto" else ", as set beforehand"
-    yield f"{length(result.deleted) if result.deleted else 'no'} {unit} deleted{fixed}"
+    if one_run:
+        yield f"{length(result.deleted) if result.deleted else 'no'} {unit} deleted{fixed}"
+    elif isinstance(measure.warmup, float | int) and measure.warmup:
+        yield f"{length(measure.warmup)} {unit} deleted from each replication"
     if result.batches and result.batch_size:
         yield f"{result.batches:,} batches of {length(result.batch_size)} {unit}"
     if result.changed_at is not None:

@@ -74,12 +74,13 @@ class Progress(logging.Handler):
         self.say(record.getMessage(), alarm=True)
 
     def _run(self) -> None:
-        wait = pause(self._style, 0)
+        wait, longest = pause(self._style, 0), 0.0  # early showings also pay for imports
         while not self._done.wait(wait):
             began = time.thread_time()
             if (scene := self._look()).results:
                 self._show(scene)
-            rest = min(REST * (time.thread_time() - began), len(scene.results) / 2)
+            rest = min(REST * (time.thread_time() - began), longest)
+            longest = min(scene.seconds / 4, 60)
             wait = max(pause(self._style, scene.seconds), rest)
 
     def _show(self, scene: Scene) -> None:

@@ -26,10 +26,12 @@ from steadystop.views._text import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from steadystop.replications._welch import Ensemble
+
 MAX_POINTS = 2000
 
 
-def welch(ax: Axes, found: Any, name: str = "") -> None:
+def welch(ax: Axes, found: Ensemble, name: str = "") -> None:
     def thinned(y: Floats) -> tuple[Any, Floats]:
         step = math.ceil(found.length / MAX_POINTS)
         return np.arange(1, len(y) + 1)[::step], y[::step]
@@ -71,7 +73,7 @@ def risk(
         ax.bar(edges[:-1], counts, np.diff(edges), align="edge", color=PALE, ec="white", lw=0.5)
         step = float(counts.max()) * 0.13
         for row, (text, result) in enumerate(marks.items(), 1):
-            _mark(ax, text, result, -row * step, (edges[0] + edges[-1]) / 2)
+            _mark(ax, text, result, -row * step, counts.max(), (edges[0] + edges[-1]) / 2)
         ax.axhline(0, color=GREY, lw=0.8)
         ax.set_yticks([y for y in ax.get_yticks() if 0 <= y <= counts.max() and y == int(y)])
         ax.set_ylim(-(len(marks) + 0.7) * step, counts.max() * 1.05)
@@ -84,7 +86,7 @@ def risk(
 def _bins(values: Floats) -> Floats:
     """Whole numbers get whole bins, or the bars would show a pattern that is not in the data."""
     low, high = float(values.min()), float(values.max())
-    count = min(max(round(2 * len(values) ** (1 / 3)), 8), 60)
+    count = min(max(round(1.5 * math.sqrt(len(values))), 8), 60)
     if max(-low, high) < 1e15 and (values == np.round(values)).all():
         step = math.ceil((high - low + 1) / count)
         return np.arange(low - 0.5, high + step, step, dtype=float)
@@ -93,11 +95,11 @@ def _bins(values: Floats) -> Floats:
     return np.linspace(low, high, count + 1)
 
 
-def _mark(ax: Axes, text: str, result: Result, y: float, middle: float) -> None:
+def _mark(ax: Axes, text: str, result: Result, y: float, top: float, middle: float) -> None:
     assert result.estimate is not None
     x, colour = result.estimate, INK if text == "mean" else ACCENT
     low, high = (x if end is None else end for end in (result.low, result.high))
-    ax.axvline(x, color=colour, lw=1, ls="-" if text == "mean" else "--", alpha=0.7)
+    ax.vlines(x, y, top * 1.05, color=colour, lw=1, ls="-" if text == "mean" else "--", alpha=0.7)
     ax.errorbar(
         x, y, xerr=[[max(x - low, 0)], [max(high - x, 0)]], fmt="o", ms=4, capsize=3, color=colour
     )

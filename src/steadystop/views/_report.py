@@ -77,6 +77,8 @@ def check_path(path: Path) -> None:
     """Refuse now what could not be written at the end. Leaves no trace."""
     try:
         if path.exists():
+            if not path.is_file():
+                raise InputError(f"--report needs a file, and {path} is a folder, pipe or device")
             with path.open("rb+") as file:
                 start = file.read(1024).lower()
             if start and path.suffix.lower() not in (".html", ".htm") and b"<html" not in start:
@@ -123,7 +125,8 @@ def page(scene: Scene, drawn: Mapping[str, str]) -> str:
 
 
 def _state(scene: Scene) -> str:
-    state = f"{'Finished after' if scene.done else 'Running for'} {duration(scene.seconds)}."
+    end = "The simulation failed after" if scene.failed else "Finished after"
+    state = f"{end if scene.done else 'Running for'} {duration(scene.seconds)}."
     if not scene.results:
         return f"{state} There are no observations{'' if scene.done else ' yet'}."
     if straggler := scene.straggler():

@@ -34,10 +34,10 @@ def series(ax: Axes, seen: Inspection, name: str = "") -> None:
         if result.low is not None and result.high is not None:
             what = "" if measure.quantile is None else f" of the {measure.quantile:g}-quantile"
             text = f"{result.confidence * 100:.4g}% interval{what}"
-            ax.axhspan(result.low, result.high, color=GOOD, alpha=0.3, lw=0, label=text, zorder=2)
+            ax.axhspan(result.low, result.high, color=GOOD, alpha=0.3, lw=0, label=text, zorder=1.5)
             kept = np.append(kept, [result.low, result.high])
         if result.estimate is not None and np.isfinite(result.estimate):
-            ax.axhline(result.estimate, color=GOOD, lw=0.8)
+            ax.axhline(result.estimate, color=GOOD, lw=0.8, zorder=1.6)
         if result.changed_at is not None:
             ax.axvline(result.changed_at, color=ACCENT, lw=1.5, label="change")
         _ignore_wild_start(ax, kept[np.isfinite(kept)])
@@ -70,8 +70,6 @@ def _stream(ax: Axes, cells: Cells, deleted: float, count: int, timed: bool) -> 
     )
     if deleted > 0:
         ax.axvspan(0, deleted, color=SHADE, alpha=0.25 / count**0.7, lw=0, label="warm-up")
-    if cut and count == 1:
-        ax.plot(ends, _cumulative(cells.means), "--", color=GREY, lw=1, label="mean of all")
     kept = cells.means[cut:]
     ax.plot(
         ends[cut:],
@@ -80,6 +78,8 @@ def _stream(ax: Axes, cells: Cells, deleted: float, count: int, timed: bool) -> 
         lw=1.6 if count == 1 else 1,
         label="cumulative mean",
     )
+    if cut and count == 1:
+        ax.plot(ends, _cumulative(cells.means), "--", color=GREY, lw=1, label="if none deleted")
     return kept
 
 

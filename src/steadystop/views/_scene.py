@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from steadystop._result import Result, Status
+from steadystop.monitors._settings import Measure
 from steadystop.monitors._study import Study
 
 
@@ -22,6 +23,9 @@ class Scene:
     seconds_left: Mapping[str, float | None] = field(default_factory=dict)
     done: bool = False
     study: Study | None = None
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    seeds: Sequence[int] = ()
+    failed: bool = False
     samples: Mapping[str, Any] = field(default_factory=dict)
     ensembles: Mapping[str, Any] = field(default_factory=dict)
 
@@ -81,7 +85,8 @@ class Lookout:
         if (study := self._study) is None:
             return Scene(seconds=self.seconds())
         now, results = self.seconds(), study.result()
-        targeted = {name for name, measure in study._measures().items() if measure._targeted}
+        measures = {name: m for name, m in study._measures().items() if name in results}
+        targeted = {name for name, measure in measures.items() if measure._targeted}
         budget, left = study._clock.budget, {}
         for name, result in results.items():
             ends = [_needed(result) if name in targeted else None, budget.max_n]
@@ -90,7 +95,7 @@ class Lookout:
             if budget.max_seconds is not None:
                 spans.append(budget.max_seconds - study._clock.seconds())
             left[name] = round(max(min(spans), 0.0), 1) if spans else None
-        return Scene(results, targeted, study._slowest(results), now, left, study=study)
+        return Scene(results, targeted, study._slowest(results), now, left, False, study, measures)
 
     def _rate(self, name: str, now: float, n: int) -> float:
         """Observations a second over the latest part of the run, since engines come and go."""

@@ -57,11 +57,12 @@ def table(scene: Scene, width: int, height: int, ascii_only: bool = False) -> Gr
         if room(1) < 0:
             del widths[heading]
     gap = 2 if room(2) >= 0 else 1
-    widths[""] = max(min(longest, widths[""] + room(gap)), 1)
-    if room(gap) > BAR and not ascii_only:
-        widths["done"] += BAR + 1
+    bar = min(room(gap) - min(longest, 20) + widths[""] - 1, BAR)
+    if bar >= 5 and not ascii_only and any(map(scene.share, names)):
+        widths["done"] += bar + 1
         for name, row in zip(names, rows, strict=True):
-            row["done"] = Text.assemble(_bar(scene.share(name)), f"{row['done'].plain:>5}")
+            row["done"] = Text.assemble(_bar(scene.share(name), bar), f"{row['done'].plain:>5}")
+    widths[""] = max(min(longest, widths[""] + room(gap)), 1)
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
     for heading in widths:
@@ -92,11 +93,11 @@ def _estimate(result: Result) -> Text:
     return Text(headline(result))
 
 
-def _bar(share: float | None) -> Text:
+def _bar(share: float | None, size: int) -> Text:
     if share is None:
-        return Text(" " * BAR)
-    full = int(share * BAR)
-    return Text.assemble(("━" * full, "cyan"), ("┄" * (BAR - full), "dim"))
+        return Text(" " * size)
+    full = int(share * size)
+    return Text.assemble(("━" * full, "cyan"), ("┄" * (size - full), "dim"))
 
 
 def _footer(scene: Scene, hidden: int) -> Text:
@@ -107,8 +108,8 @@ def _footer(scene: Scene, hidden: int) -> Text:
     changed = [name for name, r in scene.results.items() if r.status is Status.CHANGED]
     if name := scene.straggler():
         footer.append(f"Waiting for {printable(name)}. ")
-    if name := scene.holding_up or (len(scene.results) == 1 and not changed and min(scene.results)):
-        footer.append(printable(scene.results[name].reason), "dim")
+    if name := scene.holding_up or (min(scene.results) if len(scene.results) == 1 else None):
+        footer.append("" if name in changed else printable(scene.results[name].reason), "dim")
     for name in changed[:2]:
         footer.append("\n" + printable(f"{name}: {scene.results[name].reason}"), "bold red")
     return footer

@@ -1,0 +1,96 @@
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import steadystop
+from steadystop import Measure, Study, analyze
+from steadystop.views._figures import figures
+from steadystop.views._methods import methods
+from steadystop.views._report import page
+from steadystop.views._scene import Lookout, Scene
+from steadystop.views._text import printable
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.feed(html.encode().decode())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for key, value in attributes if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def finished(study):
+    study._finish()
+    (lookout := Lookout()).follow(study)
+    return replace(lookout.scene(), done=True)
+
+
+def test_the_page_needs_no_other_file_and_names_stay_text(odd_names):
+    scene = finished(odd_names)
+    parsed = Page(page(scene, figures(scene, 1)))
+    assert "script" not in parsed.tags
+    assert parsed.tags.count("img") == 1
+    assert all(link.startswith("data:") for link in parsed.links)
+    assert {printable(name) for name in scene.results} <= set(parsed.texts)
+    assert "Pictures are left out for 5 of the measures." in parsed.texts
+
+
+def test_replications_get_their_own_pictures_and_methods():
+    runs = np.random.default_rng(1).normal(size=(12, 200)) + 30 * np.exp(-np.arange(200) / 3)
+    means = runs[:, 50:].mean(axis=1)
+    scene = Scene(
+        {"x": analyze(means, independent=True)},
+        done=True,
+        measures={"x": Measure(warmup=50)},
+        seeds=[7],
+        samples={"x": means},
+        ensembles={"x": steadystop.welch(runs)},
+    )
+    alts = re.findall('alt="(.{7})', page(scene, figures(scene, 1)))
+    assert alts == ["Welch&#", "A histo"]
+    for words in ("Welch", "seed was 7", "n = 12; 50 observations deleted from each"):
+        assert words in methods(scene)
+    assert "batch" not in methods(scene)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_values_at_the_limit_of_a_float_do_not_cost_the_report():
+    (study := Study({"x": Measure()})).update_many("x", [1.7e308, -1.7e308] * 200)
+    assert "<figure>" in (html := figures(finished(study), 1)["x"]) or "not be drawn" in html
+
+
+@pytest.mark.parametrize(
+    ("measure", "said", "unsaid"),
+    [
+        (Measure(rel_tol=0.1), ["MSER", "Willink", "exceeded 0.2", "10% of", "was met"], ["Wood"]),
+        (
+            Measure(warmup=900, max_lag1=0.3),
+            ["900 observations deleted", "0.3"],
+            ["MSER", "target"],
+        ),
+        (Measure(method="textbook"), ["textbook"], ["Willink", "trend"]),
+        (Measure(quantile=0.9), ["Woodruff", "0.9-quantile"], ["Bonferroni", "streams"]),
+        (Measure(time_weighted=True, above=9), ["fraction of time above 9", "time units"], []),
+    ],
+)
+def test_the_methods_say_what_was_done_and_no_more(settling, measure, said, unsaid):
+    (study := Study({"x": measure})).update_many("x", settling, times=np.arange(len(settling)))
+    text = methods(finished(study))
+    assert [words for words in said if words not in text] == []
+    assert [words for words in unsaid if words in text] == []
+
+
+def test_the_methods_own_up_to_a_missed_target_and_a_failure(study):
+    scene = finished(study)
+    for words in ("Bonferroni", "97.5% interval", "not met for “slow”", steadystop.__version__):
+        assert words in methods(scene)
+    assert "failed" in methods(replace(scene, failed=True))
