@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._result import Result, Status, length
+from steadystop._result import Result, Status
 from steadystop.monitors._inputs import as_floats, refuse
 from steadystop.monitors._settings import Measure, NanPolicy, confidence_level
 from steadystop.stats import _independent as stats
@@ -18,6 +18,7 @@ from steadystop.stats._cells import Floats
 from steadystop.stats._independent import Interval
 
 _FAR = 1e18  # no forecast goes beyond this
+_SINGLE = "One output gives no interval; run at least 2 replications."
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,10 @@ def replications_needed(
     return max(_size(stats.z_quantile(confidence_level(confidence)) * m.sd, allowed), 2)
 
 
-def judge(y: Floats, measure: Measure, confidence: float, omitted: int = 0) -> Result:
+def judge(
+    y: Floats, measure: Measure, confidence: float, omitted: int = 0, *, guarded: bool = False
+) -> Result:
+    """`guarded` is for a number of replications that the outputs themselves decided."""
     n = len(y)
     if n == 0:
         fit = _Fit(None, remark="There are no outputs yet; run at least 2 replications.", fewest=2)
@@ -87,7 +91,7 @@ def judge(y: Floats, measure: Measure, confidence: float, omitted: int = 0) -> R
     elif (events := indicator(y, measure)) is not None:
         fit = _probability(float(events.mean()), n, confidence)
     else:
-        fit = _mean(y, confidence)
+        fit = _mean(y, confidence, guarded)
     known: dict[str, Any] = {
         "estimate": fit.estimate,
         "confidence": confidence,
@@ -109,29 +113,31 @@ def indicator(y: Floats, measure: Measure) -> Floats | None:
     return None if measure.at_most is None else (y <= measure.at_most).astype(float)
 
 
-def _mean(y: Floats, confidence: float) -> _Fit:
+def _mean(y: Floats, confidence: float, guarded: bool) -> _Fit:
     m = stats.moments(y)
     if m.n < 2:
-        return _Fit(m.mean, remark="One output gives no interval; run at least 2.", fewest=2)
+        return _Fit(m.mean, remark=_SINGLE, fewest=2)
     if not m.sd:
         return _constant(m.mean)
-    width = stats.t_half_width(m, confidence)
+    width = (stats.guarded_half_width if guarded else stats.t_half_width)(m, confidence)
     if not math.isfinite(abs(m.mean) + width):
         remark = "The outputs are too large for an interval; check whether the model has blown up."
         return _Fit(m.mean, remark=remark)
+    interval = Interval(m.mean - width, m.mean + width, width)
+    if guarded:
+        return _Fit(m.mean, interval, spread=width * math.sqrt(m.n))
     remark = ""
     if m.n < (enough := 25 * m.skew**2) and abs(m.skew) > 1:  # Cochran's rule
         remark = (
-            f"; the outputs are skewed, so with fewer than about {_round(enough)} replications "
-            "the interval may hold the mean less often than it says"
+            f"; the outputs are skewed, so with fewer than about {_two_digits(enough):,} "
+            "replications the interval may hold the mean less often than it says"
         )
-    interval = Interval(m.mean - width, m.mean + width, width)
     return _Fit(m.mean, interval, remark=remark, spread=stats.z_quantile(confidence) * m.sd)
 
 
 def _probability(p: float, n: int, confidence: float) -> _Fit:
     if n < 2:
-        return _Fit(p, remark="One output gives no interval; run at least 2.", fewest=2)
+        return _Fit(p, remark=_SINGLE, fewest=2)
     if p in (0, 1):
         bound = -math.expm1(math.log(1 - confidence) / n)
         seen, side = ("every", f"within {bound:.2g} of 1") if p else ("no", f"below {bound:.2g}")
@@ -200,8 +206,8 @@ def _size(spread: float, allowed: float) -> int:
     return math.ceil(min(spread / allowed if allowed else _FAR, _FAR**0.5) ** 2)
 
 
-def _round(count: float) -> str:
-    return length(int(float(f"{count:.2g}")))
+def _two_digits(count: float) -> int:
+    return int(float(f"{count:.2g}"))
 
 
 def _finite(values: Iterable[float], nan_policy: NanPolicy, fewest: int = 0) -> tuple[Floats, int]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
 
 from steadystop.stats._cells import Floats
-from steadystop.stats._interval import t_quantile
+from steadystop.stats._interval import multiplier, t_quantile
 
 
 class Moments(NamedTuple):
@@ -49,6 +50,29 @@ def t_half_width(m: Moments, confidence: float) -> float:
     return m.sd / math.sqrt(m.n) * t_quantile(m.n - 1, confidence)
 
 
+def guarded_half_width(m: Moments, confidence: float) -> float:
+    """For a sample size that the data chose, which favours samples that lack their long tail.
+
+    It is the longer arm of Willink's interval. A kurtosis above 25 says that a few values carry
+    the variance and that larger ones are yet to come, so the variance is raised too, by about
+    three of its own standard errors.
+    """
+    raised = 1 + 3 * math.sqrt(max(m.kurtosis - 25, 0) / m.n)
+    return m.sd * math.sqrt(raised / m.n) * multiplier(m.n - 1, m.skew / m.n**0.5, confidence)
+
+
+def fewest_to_stop(skew: float, confidence: float, least: int | None = None) -> int:
+    """The sample size below which a narrow interval may be luck.
+
+    At 95% it is 60, by which an outcome of one run in twenty has shown itself with that same
+    confidence. Skew hints at rarer outcomes, and asks for up to seven times as many. `least`
+    replaces the 60.
+    """
+    usual = math.ceil(-20 * math.log(1 - confidence))
+    least = least or usual
+    return max(least, math.ceil(min(least, usual) * min(skew * skew / 0.6, 7)))
+
+
 def prediction_half_width(m: Moments, confidence: float) -> float:
     """About the mean, for one more value from a normal distribution."""
     return m.sd * math.sqrt(1 + 1 / m.n) * t_quantile(m.n - 1, confidence)
@@ -73,8 +97,6 @@ def quantile_ranks(n: int, p: float, confidence: float) -> tuple[int, int]:
     The number of values below the quantile is binomial. A rank of 0 or n + 1 says that the
     interval is open on that side.
     """
-    from bisect import bisect_right
-
     from scipy.special import bdtr
 
     def lower(share: float) -> int:

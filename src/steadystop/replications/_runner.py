@@ -1,0 +1,231 @@
+"""Run a model on numbered random streams, here or on an executor."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import reprlib
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from steadystop._errors import InputError
+from steadystop.monitors._inputs import as_floats
+
+Model: TypeAlias = Callable[[np.random.Generator], Any]
+
+_TASK_SECONDS = 0.05  # quicker replications travel in blocks, or the executor's overhead rules
+_POLL_SECONDS = 0.1
+
+
+class ReplicationError(RuntimeError):
+    """A replication failed. The model's own exception, if there is one, is the `__cause__`.
+
+    `index` numbers it, from 0. `result` rests on those before it. `outputs` holds all that
+    finished; pass it to `replicate` as `outputs=` to go on without redoing them.
+
+    >>> from steadystop import replicate
+    >>> def model(rng):
+    ...     return 1 / int(rng.integers(20))
+    >>> try:
+    ...     replicate(model)
+    ... except ReplicationError as error:
+    ...     print(np.random.default_rng(error.seed).integers(20), len(error.outputs) == error.index)
+    0 True
+    """
+
+    index: int
+    result: Any
+    outputs: MutableMapping[int, Any]
+    _entropy: int
+
+    @property
+    def seed(self) -> np.random.SeedSequence:
+        """`model(np.random.default_rng(error.seed))` reruns the replication alone."""
+        return child_seed(self._entropy, self.index)
+
+
+class Failure(NamedTuple):
+    """Stands in the place of an output."""
+
+    problem: str
+    cause: BaseException | None = None
+
+
+class Pair(NamedTuple):
+    """Two designs that run on the same stream, or their two outputs."""
+
+    first: Any
+    second: Any
+
+
+def child_seed(entropy: int, index: int) -> np.random.SeedSequence:
+    """`SeedSequence(entropy).spawn(index + 1)[index]`, without making the others."""
+    return np.random.SeedSequence(entropy, n_children_spawned=index).spawn(1)[0]
+
+
+def run_one(model: Model | Pair, entropy: int, index: int) -> Any:
+    """The output of one replication, or a `Failure`."""
+    if isinstance(model, Pair):
+        both = Pair(*(run_one(design, entropy, index) for design in model))
+        return next((output for output in both if isinstance(output, Failure)), both)
+    try:
+        return _plain(model(np.random.default_rng(child_seed(entropy, index))))
+    except (Exception, SystemExit) as error:
+        return Failure(_describe(error), error)
+
+
+class Runner:
+    """Runs each replication when it is asked for. `ready` holds outputs not yet taken."""
+
+    def __init__(self, model: Model | Pair, entropy: int, ready: dict[int, Any]) -> None:
+        self.model, self.entropy, self.ready = model, entropy, ready
+
+    def work(self, index: int, due: int, limit: int) -> None:
+        """Work for a while towards `ready[index]`.
+
+        Those before `due` will be needed too; those from `limit` on will not.
+        """
+        self.ready[index] = run_one(self.model, self.entropy, index)
+
+    def close(self) -> None:
+        """Keep what has finished, and call off the rest."""
+
+
+class ParallelRunner(Runner):
+    """Keeps an executor busy by running a little ahead. The executor stays the caller's."""
+
+    def __init__(
+        self, model: Model | Pair, entropy: int, ready: dict[int, Any], executor: Any
+    ) -> None:
+        super().__init__(model, entropy, ready)
+        self._client = None
+        if hasattr(executor, "get_executor"):  # a Dask client
+            self._client, executor = executor, executor.get_executor(pure=False)
+        if not hasattr(executor, "submit") or isinstance(executor, type):
+            raise InputError(
+                f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
+            )
+        if isinstance(executor, ProcessPoolExecutor):
+            try:
+                pickle.dumps(model)
+            except Exception as error:
+                raise InputError(
+                    f"the model cannot be sent to another process ({error}); define it at the top "
+                    "level of a module, and give it arguments with functools.partial"
+                ) from None
+        self._executor = executor
+        self._running: dict[Future[Any], range] = {}
+        self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
+        self._next = 0
+        self._failed = sys.maxsize  # nothing after a failure is needed
+        self._block = 1
+        self._workers, self._counted = 1, -np.inf
+
+    def work(self, index: int, due: int, limit: int) -> None:
+        workers = self._count_workers()
+        # Past `due` the work may be wasted, but without it workers would idle at every check.
+        end = min(due + 2 * workers * self._block, limit, self._failed)
+        size = max(min(self._block, (end - index) // (2 * workers)), 1)
+        self._next = max(self._next, index)
+        while len(self._running) < 2 * workers and self._next < end:
+            start = stop = self._next
+            while stop < min(start + size, end) and stop not in self.ready:
+                stop += 1
+            self._next = max(stop, start + 1)
+            if stop > start:
+                self._submit(range(start, stop))
+        with suppress(Empty):
+            self._collect(self._finished.get(timeout=_POLL_SECONDS))
+
+    def close(self) -> None:
+        for future in list(self._running):
+            if future.done():
+                self._collect(future)
+            else:
+                future.cancel()
+
+    def _submit(self, block: range) -> None:
+        try:
+            future = self._executor.submit(_run_block, self.model, self.entropy, block)
+        except Exception as error:  # broken, or shut down
+            future = Future()
+            future.set_exception(error)
+        self._running[future] = block
+        future.add_done_callback(self._finished.put)
+
+    def _collect(self, future: Future[Any]) -> None:
+        block = self._running.pop(future)
+        try:
+            outputs, seconds = future.result()
+        except Exception as error:
+            problem = (
+                f"the executor lost it ({_describe(error)}); if a worker died, the cause may be "
+                f"any replication from {block.start} to {self._next - 1}"
+            )
+            outputs = [Failure(problem, error)]
+        else:
+            fitting = int(_TASK_SECONDS * len(outputs) / max(seconds, 1e-6))
+            self._block = max(min(fitting, 2 * self._block), 1)
+        self.ready.update(zip(block, outputs, strict=False))
+        if isinstance(outputs[-1], Failure):
+            self._failed = min(block[len(outputs) - 1], self._failed)
+
+    def _count_workers(self) -> int:
+        if time.monotonic() - self._counted > 2:  # a cluster grows and shrinks
+            self._counted = time.monotonic()
+            if self._client is None:
+                self._workers = getattr(self._executor, "_max_workers", 0) or os.cpu_count() or 1
+            else:
+                with suppress(Exception):  # if the scheduler is gone, the futures will say so
+                    self._workers = max(sum(self._client.nthreads().values()), 1)
+        return self._workers
+
+
+def _run_block(model: Model | Pair, entropy: int, block: range) -> tuple[list[Any], float]:
+    """In a worker: the outputs up to the first failure, and the time that they took."""
+    started, outputs = time.perf_counter(), []
+    for index in block:
+        output = run_one(model, entropy, index)
+        if isinstance(output, Failure):
+            outputs.append(output._replace(cause=_portable(output.cause)))
+            break
+        outputs.append(output)
+    return outputs, time.perf_counter() - started
+
+
+def _portable(error: Any) -> BaseException:
+    """A copy that survives the way back. An exception that did not would break a process pool."""
+    try:
+        copy: BaseException = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(_describe(error))
+    copy.add_note("In the worker:\n" + "".join(traceback.format_exception(error)).rstrip())
+    return copy
+
+
+def _describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def _plain(output: Any, nested: bool = False) -> Any:
+    """A copy made of floats, arrays and a dict. Anything else is text, to be refused if read."""
+    if type(output) is float:
+        return output
+    if hasattr(output, "_asdict"):
+        output = output._asdict()
+    if isinstance(output, Mapping) and not nested:
+        return {str(name): _plain(value, True) for name, value in output.items()}
+    with suppress(TypeError, ValueError, OverflowError):
+        if isinstance(output, Iterable) and getattr(output, "ndim", 1):
+            return as_floats(output)[0].copy()
+        if not isinstance(output, np.complexfloating):
+            return float(output)
+    return reprlib.repr(output)

@@ -1,0 +1,164 @@
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from steadystop import InputError, ReplicationError, compare, replicate
+
+
+@pytest.fixture
+def models(tmp_path_factory, monkeypatch):
+    """In a module that a worker can import."""
+    folder = tmp_path_factory.mktemp("models")
+    (folder / "pool_models.py").write_text(
+        """
+import os
+
+class Awkward(Exception):
+    def __init__(self, a, b):
+        super().__init__(f"{a} and {b}")
+
+def skewed(rng):
+    return rng.exponential()
+
+def awkward(rng):
+    if (x := skewed(rng)) > 4:
+        raise Awkward(1, 2)
+    return x
+
+def dying(rng):
+    if (x := skewed(rng)) > 4:
+        os._exit(9)
+    return x
+"""
+    )
+    monkeypatch.syspath_prepend(folder)
+    return __import__("pool_models")
+
+
+@pytest.fixture
+def processes(models):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+def slow_when_large(rng):
+    time.sleep((x := rng.exponential()) / 1000)
+    return x
+
+
+@pytest.mark.parametrize("settings", [{"rel_tol": 0.2}, {"n": 37}, {"rel_tol": 0.2, "pilot": 20}])
+def test_finishing_order_never_matters(settings):
+    alone = {}
+    expected = replicate(slow_when_large, outputs=alone, **settings)
+    for workers in (1, 3, 16):
+        outputs = {}
+        with ThreadPoolExecutor(workers) as pool:
+            assert (
+                replicate(slow_when_large, executor=pool, outputs=outputs, **settings) == expected
+            )
+        assert list(outputs.items()) == list(alone.items())
+
+
+def test_workers_run_together_and_a_fixed_number_is_not_overrun():
+    barrier, calls = threading.Barrier(4, timeout=60), []
+
+    def model(rng):
+        calls.append(barrier.wait())
+        return rng.random()
+
+    with ThreadPoolExecutor(4) as pool:
+        replicate(model, n=4, executor=pool)
+    assert sorted(calls) == [0, 1, 2, 3]
+
+
+def index_of(rng):
+    return rng.bit_generator.seed_seq.spawn_key[0]
+
+
+def test_failure_past_the_stop_is_no_failure():
+    def model(rng):
+        return rng.uniform(9, 10) / (index_of(rng) < 60)
+
+    with ThreadPoolExecutor(8) as pool:
+        assert replicate(model, executor=pool).n == 60
+
+
+def test_later_replications_are_kept_after_a_failure():
+    passed, calls = threading.Event(), []
+
+    def model(rng):
+        if index_of(rng) == 0:
+            passed.wait(60)
+            raise SystemExit(1)
+        if index_of(rng) == 9:
+            passed.set()
+        return rng.random()
+
+    def mended(rng):
+        calls.append(index_of(rng))
+        return rng.random()
+
+    with ThreadPoolExecutor(2) as pool:
+        with pytest.raises(ReplicationError, match="replication 0 failed: SystemExit") as caught:
+            replicate(model, n=10, executor=pool)
+        kept = set(caught.value.outputs)
+        resumed = replicate(mended, n=10, executor=pool, outputs=caught.value.outputs)
+    assert kept
+    assert sorted(calls) == sorted(set(range(10)) - kept)
+    assert resumed == replicate(mended, n=10)
+
+
+def test_time_budget_does_not_wait_for_a_stuck_replication():
+    release = threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        result = replicate(lambda rng: release.wait(60), executor=pool, max_seconds=0.1)
+        release.set()
+    assert (result.status, result.n) == ("exhausted", 0)
+
+
+def test_process_pool(models, processes):
+    assert replicate(models.skewed, executor=processes) == replicate(models.skewed)
+    with pytest.raises(InputError, match="top level"):
+        replicate(lambda rng: 1, executor=processes)
+    with pytest.raises(ReplicationError, match="Awkward: 1 and 2") as caught:
+        replicate(models.awkward, executor=processes)
+    assert "pool_models.py" in caught.value.__cause__.__notes__[0]
+    assert models.skewed(np.random.default_rng(caught.value.seed)) > 4
+    with pytest.raises(ReplicationError, match="if a worker died") as caught:
+        replicate(models.dying, executor=processes)
+    assert replicate(models.skewed, outputs=caught.value.outputs) == replicate(models.skewed)
+
+
+def test_dask_cluster_with_a_killed_worker(tmp_path):
+    def model(rng, marker=None):
+        if marker and rng.bit_generator.seed_seq.spawn_key == (25,) and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return rng.normal(10, 3)
+
+    def broken(rng):
+        return 1 / int(rng.integers(10))
+
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path,
+    )
+    with cluster, Client(cluster, set_as_default=False) as client:
+        killer = partial(model, marker=tmp_path / "killed")
+        assert replicate(killer, executor=client) == replicate(model)
+        assert (tmp_path / "killed").exists()
+        assert compare(model, killer, n=5, executor=client).status == "constant"
+        with pytest.raises(ReplicationError, match="ZeroDivisionError"):
+            replicate(broken, executor=client)
