@@ -90,6 +90,9 @@ class Connection:
     def receive(self) -> Reply | None:
         if self._socket.get(zmq.EVENTS) & _READABLE:  # type: ignore[operator]
             reply = decode_reply(self._socket.recv())
+            if reply.kind < Answer.ACK:  # TCP can connect a socket to itself, if no one listens
+                self.reopen()
+                return None
             if reply.kind != Answer.ERROR:
                 return reply
             error = InputError if reply.flags in (Code.LIMIT, Code.REFUSED) else ConnectionError

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -51,6 +52,7 @@ class Ledger:
         self.joined = 0.0  # when the latest engine did
         self.columns: set[str] = set()  # measures that become time-weighted if times come
         self._log = log
+        self._failures: set[type] = set()
 
     def engine(self, request: Request) -> Engine:
         """The sender, which joins if it is new."""
@@ -102,13 +104,18 @@ class Ledger:
             for piece in _pieces(series, new):
                 if request.flags & _wire.OMIT:
                     self._omit(engine, piece)
-                self.study._feed(piece, engine.name)
+                self._guarded(self.study._feed, piece, engine.name)
                 engine.n += sum(len(s.values) for s in piece)
         except InputError as error:
             engine.refusal = str(error)
             raise Rejection(Code.REFUSED, engine.refusal) from None
         engine.metrics.update(s.name for s in new)
         engine.applied += 1
+
+    def poll(self) -> None:
+        """Spend the wall-clock budget, which runs from the first observation."""
+        if self.study._longest():
+            self._guarded(self.study._poll)
 
     def omits(self) -> bool:
         """Whether every measure skips values that are not finite."""
@@ -118,6 +125,18 @@ class Ledger:
     def report(self) -> dict[str, Any]:
         engines = {e.name: {"n": e.n, "state": e.state} for e in list(self.engines.values())}
         return {"stopped": self.study.stopped, "engines": engines, "counts": dict(self.counts)}
+
+    def _guarded(self, step: Callable[..., object], *arguments: Any) -> None:
+        """A check or a callback that fails must not end the run: the study has counted the
+        observations all the same."""
+        try:
+            step(*arguments)
+        except InputError:
+            raise
+        except Exception as error:
+            if type(error) not in self._failures:
+                self._failures.add(type(error))
+                logging.getLogger("steadystop").exception("A check failed: %r", error)
 
     def _admit(self, engine: Engine, new: list[Series]) -> None:
         """Check the limits, for names that this engine sends for the first time."""

@@ -21,7 +21,17 @@ from steadystop.net._gate import Gate
 from steadystop.net._keys import File
 from steadystop.net._ledger import Engine, Ledger
 from steadystop.net._store import Store
-from steadystop.net._wire import OMITS, RESEND, SYNC, Answer, Ask, Rejection, Reply, decode_request
+from steadystop.net._wire import (
+    OMITS,
+    RESEND,
+    SYNC,
+    Answer,
+    Ask,
+    Code,
+    Rejection,
+    Reply,
+    decode_request,
+)
 
 TICK = 0.02  # seconds between looks at the clock
 PATIENCE = 5.0  # seconds after the stop for a running engine to confirm it
@@ -151,7 +161,10 @@ class Server:
     def _status_text(self) -> bytes:
         """The analysis is the dear part, so it is repeated only when there are new data."""
         if self._cache[0] != (version := (self._ledger.changes, self._study.stopped)):
-            self._cache = version, self._results()
+            try:
+                self._cache = version, self._results()
+            except Exception as error:  # a question must not end the run
+                raise Rejection(Code.REFUSED, f"the analysis failed: {error!r}") from None
         return msgspec.json.encode(self._cache[1] | self._ledger.report())
 
     def _raise(self) -> None:
@@ -218,7 +231,7 @@ class Server:
             self._store.urgent = True
 
     def _answer(self, engine: Engine, flags: int = 0) -> None:
-        if engine.route is not None and not engine.left and engine.refusal is None:
+        if engine.route is not None and engine.refusal is None:
             ack = Reply(
                 Answer.ACK, flags | self._omits, engine.attempt, engine.applied, engine.durable
             )
@@ -242,8 +255,7 @@ class Server:
             self._answer(engine)
 
     def _keep_time(self) -> None:
-        if self._study._longest():  # a wall-clock budget runs from the first observation
-            self._study._poll()
+        self._ledger.poll()
         if self._study.stopped and self._stop is None:
             self._announce()
         if self._store is not None and self._store.due():
