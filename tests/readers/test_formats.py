@@ -52,6 +52,11 @@ LAYOUTS = {
     "pairs": ("wait", "wait=9\n" + rows("t={i} wait={x} ok=yes") + "mean wait=9\n"),
     "pairs on a logger": ("wait", rows("12:00:{i} [sim] t = {i}, wait = {x}\nWARNING: wait=9")),
     "a pair a line": ("wait", rows("queue: {i}\nwait: {x}")),
+    "pairs of phrases": ("mean wait", rows("mean wait = {x}, max wait = 9")),
+    "chatter below the header": ("Temp", "Step Temp\nthe grid was rebuilt\n" + rows("{i} {x}")),
+    "bare below settings": ("value", "seed 42\n" + rows("{x}")),
+    "labels like totals": ("x", "kind,x\n" + rows("mean,{x}") + "Total,9\n"),
+    "labelled line": ("x", "step,x\n" + rows("{i},{x}") + "Elapsed, 12.5\n"),
     "labelled": ("wait", rows("step {i} wait {x}")),
     "lammps": ("Temp", LAMMPS + thermo(0, 20) + "WARNING: 1 2\n" + thermo(19, 40)),
     "lammps, new style": (

@@ -165,3 +165,9 @@ def test_refusals_name_the_cause(read, data, cause):
 def test_line_limit(read):
     with pytest.raises(InputError, match="line 2 is longer than the limit of 4 MiB"):
         read(gzip.compress(b"1\n" + b"7" * (MAX_LINE + 1)))
+
+
+@pytest.mark.parametrize("piece", ["1", "1.", "a(", "a:(", " ", '"a" ', "-"])
+def test_long_lines_take_no_quadratic_time(read, piece):
+    line = piece * (90_000 // len(piece)) + "x\n"
+    assert read(line + around(line), "wait", sizes=()).values["wait"] == WAITS

@@ -15,7 +15,7 @@ SUMMARY = re.compile(r'[\s,;|"]*(grand total|totals?|sum|mean|average):?"?(\s|[,
 
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "–", "—"}
 _WORDS = {"true": 1.0, "false": 0.0}
-_PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?")
+_PLAIN = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]++)(e[-+]?[0-9]++)?")
 _NOT_FINITE = re.compile(r"[-+]?(nan(\(\w*\))?|inf(inity)?|∞|1[.,]#(inf|ind|qnan|snan)\d*)")
 _WIDE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")  # Fortran drops the E from 1.0E-100
 _BLANK_GROUPS = re.compile(r"[-+]?\d{1,3}(['’\xa0\u202f]\d{3})+([.,]\d+)?")
@@ -88,6 +88,8 @@ class Numbers:
 
     def read(self, cell: str, line: int) -> float | None:
         """The cell's value, or None for text."""
+        if _PLAIN.fullmatch(cell) and (self.mark == "." or "." not in cell):
+            return float(cell)
         found = readings(cell)
         if not found or not ("." in cell or "," in cell):
             return found.get(".")

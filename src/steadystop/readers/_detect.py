@@ -172,7 +172,7 @@ class Search:
             gap = sum(not COMMENT.match(line) and not ALARM.match(line) for line in between)
             if shape.separator == SPACE and not wanted:
                 far = between if COMMENT.match(text) else gap > (width == 1)
-                far = far and not text.startswith("#! FIELDS")
+                far = far and not re.match(r"#! FIELDS|\s*(Step|step|Time|time)\s", text)
                 if far or index > lines[0] or not all_words(names):
                     continue
             if all_words(names) or wanted or (is_text(names[0]) and not shape.words[0]):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from steadystop.readers._cells import ALARM, COMMENT, SPACE, is_missing, is_text, split
 from steadystop.readers._columns import find
 
+_LONGEST_NAME = 500
 _UNIT = re.compile(r"[(\[].*[)\]]")
 
 
@@ -19,6 +20,7 @@ def header_names(line: str, separator: str, width: int) -> list[str] | None:
     words = [word.strip('"') for word in words]
     if width == 1:
         prose = len(words) > (1 if comment else 5) or re.search(r"[:=,!#]|\.(\d|\s*$)", text)
+        prose = prose or len(text) > _LONGEST_NAME or not all(map(is_text, words[-1:]))
         return None if prose or not is_text(text.strip()) else [text.strip().strip('"')]
     if separator == SPACE:
         ways = [words, text.split(), re.split(r"\s{2,}|\t", text.strip()), split(text, ",")]
@@ -31,6 +33,7 @@ def header_names(line: str, separator: str, width: int) -> list[str] | None:
         if len(names) == width - 1 and text.startswith('"') and separator == SPACE:
             names.insert(0, "")
         if len(names) == width and any(map(is_text, names)):
+            names = [name[:_LONGEST_NAME] for name in names]
             return [" ".join(name.split()) for name in names]
     if comment and len(words) > 1 and width - 1 == 3 * (len(words) - 1) and words[0] == "Time":
         return ["Time", *(f"{word}_{axis}" for word in words[1:] for axis in "xyz")]

@@ -19,9 +19,14 @@ MAX_NAMES = 2_000
 JSON = "{}"
 Record = tuple[str, dict[str, str]]  # the kind of line, and its cells by name
 
-_PAIR = re.compile(
-    r"(?<![^\s,;|(\[])([^\W\d][\w./%-]*(?: ?[(\[][^\s()\[\]]*[)\]])?)"
-    r'\s*(=|:)(?:\s*(?![^\s=,;]+\s*=)("[^"]*"|(?:[^\s,;|)\]]|,(?=\d))+))?'
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str)
+_WORD = r"[^\W\d][\w./%-]{0,200}+"
+_PAIR, _PHRASE_PAIR = (
+    re.compile(
+        rf"(?<![^\s,;|(\[])({name}(?: ?[(\[][^\s()\[\]]{{0,50}}[)\]])?)\s*+(=|:)"
+        r'(?:\s*+(?![^\s=,;]{1,200}+\s*=)("[^"]*"|(?:[^\s,;|)\]]|,(?=\d))++))?'
+    )
+    for name in (_WORD, rf"{_WORD}(?: {_WORD}){{0,3}}")
 )
 
 
@@ -31,21 +36,24 @@ def record(text: str) -> Record | None:
     if text.startswith("{"):
         try:
             text = re.sub(r",\s*}$", "}", text.removesuffix(","))
-            return JSON, dict(_flatten(json.loads(text, parse_float=str, parse_int=str), ""))
+            return JSON, dict(_flatten(_DECODER.decode(text), ""))
         except (ValueError, RecursionError):
             return None
     if ALARM.match(text) or COMMENT.match(text) or len(text) > 100_000:
         return None
-    cells = {}
+    cells: dict[str, str] = {}
 
     def take(pair: re.Match[str]) -> str:
         cell = (pair[3] or "").strip('"')
         if pair[2] == ":" and (not cell or is_text(cell)):
             return pair[0]
-        cells[pair[1]] = cell
+        cells[f"{pair[1]} ({len(cells) + 1})" if pair[1] in cells else pair[1]] = cell
         return ""
 
     rest = _PAIR.sub(take, text)
+    if any(name.endswith(f" ({i})") for i, name in enumerate(cells, 1)):
+        cells.clear()  # in `mean wait = 1, max wait = 2`, one word is not the whole name
+        rest = _PHRASE_PAIR.sub(take, text)
     words = text.replace(", ", " ").split()
     if not cells and len(words) % 2 == 0 and all(word.isidentifier() for word in words[::2]):
         cells, rest = dict(zip(words[::2], words[1::2], strict=True)), ""

@@ -23,7 +23,7 @@ from steadystop.readers._columns import Plan, fold
 from steadystop.readers._headers import all_units, all_words, filled, has_names, header_names
 from steadystop.readers._rows import CHATTER, COMMENTS, EMPTY_ROWS, MISSHAPEN, OTHER_ROWS, Rows
 
-_DAMAGED = re.compile(r"[-+]?\d[-+\d.,eEdD]*[.eE][-+\d.,eE]*|#[A-Z/0]+[!?]")
+_DAMAGED = re.compile(r"[-+]?\d[-+\d,dD]*+[.eE][-+\d.,eEdD]*+|#[A-Z/0]+[!?]")
 # Lines that a leading text column would let through the bulk parser unexamined.
 _DOUBTFUL = re.compile(
     rb"\n[^\w\n]*(?:[#@%/]|warning|error|note|info|debug|grand|total|sum|mean|average)", re.I
@@ -148,13 +148,18 @@ class Table(Parser):
         cells = split(text, self.separator)
         if not any(cells):
             self.rows.skip(EMPTY_ROWS, number)
-        elif COMMENT.match(text) or ALARM.match(text) or SUMMARY.match(text):
+        elif COMMENT.match(text) or ALARM.match(text) or self._is_summary(text):
             self._hold(text, number)
         else:
             words = [is_text(cell) for cell in cells]
             if self._above and not all_words(cells):
                 self._look_for_header(cells, words)
             self._cells(cells, words, text, number)
+
+    def _is_summary(self, text: str) -> bool:
+        """In a column of labels, `mean` or `sum` may be one of them."""
+        word = SUMMARY.match(text)
+        return word is not None and (all(self._numeric[:1]) or "total" in word[1].lower())
 
     def _hold(self, text: str, number: int) -> None:
         """Keep a line that is no row until the next row shows whether it was a header."""
@@ -233,6 +238,12 @@ class Table(Parser):
             return False
         if all(_DAMAGED.fullmatch(cells[i]) for i in wrong):
             return True
+        if (
+            wrong[0] == 0
+            and self.plan.counter is not None
+            and not self.plan.take[self.plan.counter]
+        ):
+            return False  # a label in place of the step
         good = sum(not is_missing(cells[i]) for i in expected) - len(wrong)
         if self.separator != SPACE:
             return good > 0 or (len(expected) == 1 and not self._is_header(cells))
