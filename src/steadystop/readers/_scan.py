@@ -75,6 +75,30 @@ def scan(
         numbers = 0
         for column in range(width):
             kind = kinds[column]
+            # Most cells are a few bare digits, perhaps with a fraction, so try that first.
+            first, begin = at, at
+            digits = 0
+            while 48 <= text[at] <= 57:
+                digits = digits * 10 + (text[at] - 48)
+                at += 1
+            power = 0
+            if text[at] == mark and at > first:
+                at += 1
+                begin = at
+                while 48 <= text[at] <= 57:
+                    digits = digits * 10 + (text[at] - 48)
+                    at += 1
+                power = at - begin
+            closer = 10 if column == width - 1 else separator
+            if text[at] == closer and begin < at < first + 16 and kind != -2:
+                if kind >= 0:
+                    value = digits * 1.0
+                    out[kind, row] = value / _TENS[power] if power else value
+                numbers += 1
+                if closer != 10:
+                    at += 1
+                continue
+            at = first
             while text[at] == 32 or text[at] == tab:
                 at += 1
             quoted = text[at] == 34
