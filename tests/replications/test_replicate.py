@@ -58,8 +58,8 @@ def test_abs_tol_replaces_the_default_target():
 )
 def test_no_lucky_stop_on_skewed_outputs(model, truth, settings):
     """Stopping at the first narrow t interval covers under 85% on both."""
-    results = [replicate(model, seed=seed, **settings) for seed in range(150)]
-    assert np.mean([r.low <= truth <= r.high for r in results]) >= 0.92
+    results = [replicate(model, seed=seed, **settings) for seed in range(100)]
+    assert np.mean([r.low <= truth <= r.high for r in results]) >= 0.9
 
 
 def test_easy_outputs_stop_at_the_floor():

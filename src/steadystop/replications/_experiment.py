@@ -190,9 +190,10 @@ class Experiment:
         results, measures, total = self._judge(), self.tally.wanted(), n
         for name in self.targeted():
             if needed := _with_omitted(result := results[name]):
-                fewest = self._fewest(self.tally.column(name), measures[name], result.confidence)
-                margin = 1 if result.status is Status.CONVERGED else 1 + 1.5 / math.sqrt(n)
-                total = max(total, math.ceil(needed * margin), fewest)
+                skew = _skew(self.tally.column(name), measures[name])
+                if result.status is not Status.CONVERGED:
+                    needed = math.ceil(needed * (1 + 2 * (1 + abs(skew)) / math.sqrt(n)))
+                total = max(total, needed, self._fewest(skew, measures[name], result.confidence))
         return total
 
     def _judge(self) -> dict[str, Result]:
@@ -204,17 +205,14 @@ class Experiment:
             guarded = measure._targeted and not self.plan.n
             result = judge(y, measure, confidence, self.tally.count - len(y), guarded=guarded)
             if guarded and self._sequential and result.n_needed:
-                result = _not_before(result, self._fewest(y, measure, confidence))
+                result = _not_before(result, self._fewest(_skew(y, measure), measure, confidence))
             if deleted := self.tally.deleted.get(name):
                 result = replace(result, deleted=deleted)
             results[name] = result
         return results
 
-    def _fewest(self, y: Floats, measure: Measure, confidence: float) -> int:
+    def _fewest(self, skew: float, measure: Measure, confidence: float) -> int:
         least = self.plan.min_n if measure.min_n == MIN_N else measure.min_n  # MIN_N: not set
-        events = indicator(y, measure)
-        tailed = len(y) and measure.quantile is None  # ranks do not feel a long tail
-        skew = moments(y if events is None else events).skew if tailed else 0.0
         return fewest_to_stop(skew, confidence, least)
 
 
@@ -224,6 +222,13 @@ def entropy(seed: Any) -> int:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number from 0 up, or None, not {seed!r}")
     return int(seed)
+
+
+def _skew(y: Floats, measure: Measure) -> float:
+    if not len(y) or measure.quantile is not None:  # ranks do not feel a long tail
+        return 0.0
+    events = indicator(y, measure)
+    return moments(y if events is None else events).skew
 
 
 def _not_before(result: Result, fewest: int) -> Result:

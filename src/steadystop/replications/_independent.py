@@ -87,11 +87,11 @@ def judge(
     if n == 0:
         fit = _Fit(None, remark="There are no outputs yet; run at least 2 replications.", fewest=2)
     elif measure.quantile is not None:
-        fit = _quantile(y, measure.quantile, confidence)
+        fit = _quantile(y, measure.quantile, confidence, guarded)
     elif (events := indicator(y, measure)) is not None:
         fit = _probability(float(events.mean()), n, confidence)
     else:
-        fit = _mean(y, confidence, guarded)
+        fit = _mean(y, measure, confidence, guarded)
     known: dict[str, Any] = {
         "estimate": fit.estimate,
         "confidence": confidence,
@@ -113,7 +113,7 @@ def indicator(y: Floats, measure: Measure) -> Floats | None:
     return None if measure.at_most is None else (y <= measure.at_most).astype(float)
 
 
-def _mean(y: Floats, confidence: float, guarded: bool) -> _Fit:
+def _mean(y: Floats, measure: Measure, confidence: float, guarded: bool) -> _Fit:
     m = stats.moments(y)
     if m.n < 2:
         return _Fit(m.mean, remark=_SINGLE, fewest=2)
@@ -124,15 +124,17 @@ def _mean(y: Floats, confidence: float, guarded: bool) -> _Fit:
         remark = "The outputs are too large for an interval; check whether the model has blown up."
         return _Fit(m.mean, remark=remark)
     interval = Interval(m.mean - width, m.mean + width, width)
-    if guarded:
-        return _Fit(m.mean, interval, spread=width * math.sqrt(m.n))
+    spread = stats.z_quantile(confidence) * m.sd
+    if guarded:  # the guard fades as replications are added, so take it as it will be at the end
+        end = m._replace(n=max(_size(spread, measure._tolerance(m.mean)), m.n))
+        return _Fit(m.mean, interval, spread=stats.guarded_half_width(end, confidence) * end.n**0.5)
     remark = ""
     if m.n < (enough := 25 * m.skew**2) and abs(m.skew) > 1:  # Cochran's rule
         remark = (
             f"; the outputs are skewed, so with fewer than about {_two_digits(enough):,} "
             "replications the interval may hold the mean less often than it says"
         )
-    return _Fit(m.mean, interval, remark=remark, spread=stats.z_quantile(confidence) * m.sd)
+    return _Fit(m.mean, interval, remark=remark, spread=spread)
 
 
 def _probability(p: float, n: int, confidence: float) -> _Fit:
@@ -150,7 +152,7 @@ def _probability(p: float, n: int, confidence: float) -> _Fit:
     return _Fit(p, stats.wilson(p, n, confidence), spread=spread)
 
 
-def _quantile(y: Floats, p: float, confidence: float) -> _Fit:
+def _quantile(y: Floats, p: float, confidence: float, guarded: bool) -> _Fit:
     n, ordered = len(y), np.sort(y)
     estimate = float(ordered[stats.quantile_rank(n, p) - 1])
     first, last = stats.quantile_ranks(n, p, confidence)
@@ -165,6 +167,9 @@ def _quantile(y: Floats, p: float, confidence: float) -> _Fit:
         return _constant(estimate)
     low, high = float(ordered[first - 1]), float(ordered[last - 1])
     width = max(estimate - low, high - estimate)
+    if guarded:  # a stop favours arms that are short by chance, so both get the longer one
+        low = min(low, max(estimate - width, float(ordered[0])))
+        high = max(high, min(estimate + width, float(ordered[-1])))
     return _Fit(estimate, Interval(low, high, width), spread=width * math.sqrt(n))
 
 

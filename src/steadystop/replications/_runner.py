@@ -68,7 +68,7 @@ class Pair(NamedTuple):
 
 def child_seed(entropy: int, index: int) -> np.random.SeedSequence:
     """`SeedSequence(entropy).spawn(index + 1)[index]`, without making the others."""
-    return np.random.SeedSequence(entropy, n_children_spawned=index).spawn(1)[0]
+    return np.random.SeedSequence(entropy, spawn_key=(index,))
 
 
 def run_one(model: Model | Pair, entropy: int, index: int) -> Any:
@@ -217,8 +217,8 @@ def _describe(error: BaseException) -> str:
 
 def _plain(output: Any, nested: bool = False) -> Any:
     """A copy made of floats, arrays and a dict. Anything else is text, to be refused if read."""
-    if type(output) is float:
-        return output
+    if isinstance(output, float | bool):
+        return float(output)
     if hasattr(output, "_asdict"):
         output = output._asdict()
     if isinstance(output, Mapping) and not nested:
