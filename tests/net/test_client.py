@@ -149,11 +149,11 @@ def test_senseless_settings_are_refused(settings):
 
 
 def test_a_late_server_gets_everything_and_the_client_waits_for_it():
-    address, values, sent = free_address(), waits(2_000_000, 5), []
+    address, values, sent = free_address(), waits(1_000_000, 5), []
 
     def simulate():
         with Client(address, buffer_bytes=1_000_000) as client:
-            for chunk in np.split(values, 200):
+            for chunk in np.split(values, 100):
                 client.update_many("x", chunk)
                 sent.append(chunk.nbytes)
 

@@ -15,6 +15,7 @@ cdef class Lane:
 
 cdef class Buffer:
     cdef public dict _lanes
+    cdef public tuple _arrays
     cdef public double[::1] _values, _times
     cdef public unsigned char[::1] _index
     cdef public Py_ssize_t _end

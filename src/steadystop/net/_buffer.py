@@ -14,7 +14,7 @@ import numpy as np
 from steadystop.monitors._inputs import number
 from steadystop.net import _wire
 
-ROOM = 65_536
+ROOM = _wire.MAX_FRAME // 8
 MAX_TIME = _wire.MAX_TIME
 
 
@@ -31,11 +31,15 @@ class Lane:
 class Buffer:
     def __init__(self) -> None:
         self._lanes: dict[str, Lane] = {}
-        self._values = np.empty(ROOM)
-        self._times = np.empty(ROOM)
-        self._index = np.empty(ROOM, np.uint8)
-        self._end = 0
         self._halted = False  # stopped, failed or closed
+        self._arrays: tuple[Any, ...] = None, np.empty(ROOM), np.empty(ROOM, np.uint8)
+        self._renew()
+
+    def _renew(self) -> None:
+        """Start empty, with a new array for the values: messages still point into the old one."""
+        self._arrays = np.empty(ROOM), self._arrays[1], self._arrays[2]
+        self._values, self._times, self._index = self._arrays
+        self._end = 0
 
     def update(self, name: str, value: float, *, time: float | None = None) -> bool:
         """Send one observation. True means stop, and stays True.

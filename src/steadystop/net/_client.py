@@ -27,12 +27,11 @@ from steadystop.net._buffer import ROOM, Buffer, Lane
 from steadystop.net._connection import Connection, ask_status, results
 from steadystop.net._keys import File
 from steadystop.net._link import Link
-from steadystop.net._wire import MAX_FRAME, MAX_METRICS, MAX_TIME, OMIT, Ask, check_name
+from steadystop.net._wire import MAX_METRICS, MAX_TIME, OMIT, Ask, check_name, keep_frames_mapped
 from steadystop.stats._cells import Floats
 
 TICK = 0.02  # seconds between the background thread's turns
 BRIEF = 2.0  # seconds to wait for what is nice to have
-BULK = ROOM // 2  # from this size on, a chunk is worth a message of its own
 
 
 class Client(Buffer):
@@ -63,6 +62,7 @@ class Client(Buffer):
         key: File | None = None,
         server_key: File | None = None,
     ) -> None:
+        keep_frames_mapped()
         super().__init__()
         name = f"{platform.node()[:60]}:{os.getpid()}" if name is None else name
         check_name(name, "an engine")
@@ -106,24 +106,13 @@ class Client(Buffer):
             return True
         self._check()
         lane, x, t = self._admit(name, values, times)
-        if len(x) >= BULK or self._end + len(x) > ROOM:
-            with self._lock:
-                self._wait(self._link.has_room)
-                self._seal()
-                self._start = self._end = 0
-                if len(x) >= BULK:
-                    self._send_bulk(self._names[lane.index], x, t)
-                self._pump()
-        if len(x) < BULK:
-            place = slice(self._end, self._end + len(x))
-            np.asarray(self._values)[place] = x
-            np.asarray(self._index)[place] = lane.index
-            if t is not None:
-                np.asarray(self._times)[place] = t
-            self._end = place.stop
-        lane.n += len(x)
-        if t is not None and len(t):
-            lane.last = t[-1]
+        done = 0
+        while done < len(x) and not self.stopped:
+            if self._end == ROOM:
+                self._turn_over()
+            size = min(len(x) - done, ROOM - self._end)
+            self._fill(lane, x[done : done + size], None if t is None else t[done : done + size])
+            done += size
         return self.stopped
 
     def flush(self) -> bool:
@@ -178,31 +167,39 @@ class Client(Buffer):
             self._wait(lambda: self._link.omits is not None, BRIEF)
         return bool(self._link.omits)
 
-    def _send_bulk(self, name: bytes, x: Floats, t: Floats | None) -> None:
-        for start in range(0, len(x), MAX_FRAME // 8):
+    def _fill(self, lane: Lane, x: Floats, t: Floats | None) -> None:
+        place = slice(self._end, self._end + len(x))
+        self._arrays[0][place] = x
+        self._arrays[2][place] = lane.index
+        if t is not None:
+            self._arrays[1][place] = t
+            lane.last = t[-1]
+        lane.n += len(x)
+        self._end = place.stop
+
+    def _turn_over(self) -> None:
+        """Send the full buffer, and wait until there is room for another."""
+        with self._lock:
+            self._seal()
             self._wait(self._link.has_room)
-            if self.stopped:
-                return
-            part = slice(start, start + MAX_FRAME // 8)
-            self._link.add([name, *(a[part].astype("<f8") for a in (x, t) if a is not None)])
+            self._renew()
+            self._start = 0
 
     def _seal(self) -> None:
-        """Make a message of what is in the buffer."""
+        """Make a message of what is in the buffer. Its values are not copied again."""
         place = slice(self._start, self._end)
         if place.start == place.stop or self.stopped:
             return
-        index = np.asarray(self._index)[place].tobytes()
-        values = np.asarray(self._values)[place].astype("<f8")
-        single = index == index[:1] * len(index)
-        times: Any = b""
+        values, times, index = (array[place] for array in self._arrays)
+        single = len(self._names) == 1 or index.min() == index.max()
+        values = values.astype("<f8", copy=False)
+        frames: list[Any] = [self._names[index[0]], values]
+        if not single:
+            frames = [b"\0".join(self._names), values, b"", index.tobytes()]
         if self._timed[index[0]] if single else self._timed.any():
-            timed = self._timed[np.frombuffer(index, np.uint8)]
-            times = np.where(timed, np.asarray(self._times)[place], np.nan).astype("<f8")
+            frames[2:3] = [np.where(self._timed[index], times, np.nan).astype("<f8", copy=False)]
         self._start = place.stop
-        if single:
-            self._link.add([self._names[index[0]], values, times])
-        else:
-            self._link.add([b"\0".join(self._names), values, times, index])
+        self._link.add(frames)
 
     def _attend(self) -> None:
         """Send and listen while the simulation is busy elsewhere."""

@@ -16,7 +16,7 @@ from zmq.utils.monitor import recv_monitor_message
 from steadystop._errors import InputError
 from steadystop.net import _address, _keys
 from steadystop.net._keys import File
-from steadystop.net._wire import MAX_FRAME, MAX_FRAMES
+from steadystop.net._wire import MAX_FRAME, MAX_FRAMES, keep_frames_mapped
 
 _NOW, _MORE, _READABLE = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.POLLIN)
 
@@ -46,6 +46,7 @@ class Gate:
             )
         if where.endpoint.startswith("ipc://"):
             _check_vacant(Path(where.endpoint.removeprefix("ipc://")))
+        keep_frames_mapped()
         self._counts = counts
         self._finished: set[Any] = set()  # descriptors of connections that may now end
         self._context = zmq.Context()

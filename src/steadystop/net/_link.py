@@ -11,7 +11,7 @@ from typing import Any
 from steadystop.net._connection import Connection
 from steadystop.net._wire import OMITS, RESEND, SYNC, Answer, Ask, Reply, Request
 
-WINDOW = 4  # messages sent and not yet applied
+WINDOW = 8  # messages sent and not yet applied
 PING_BUSY, PING_IDLE = 0.1, 1.0  # seconds
 RECONNECT = 3.0  # seconds of silence, after which the connection may be dead without a sign
 OVERHEAD = 500  # bytes of Python objects around a kept message
@@ -37,7 +37,10 @@ class Link:
         self._spoke = self._pumped - PING_IDLE
 
     def has_room(self) -> bool:
-        return self._bytes < self._room
+        """Running far ahead of a server that answers would only waste work after the stop."""
+        backlog = self._durable + len(self._kept) - self._applied
+        answering = self.omits is not None and self._silent < PING_IDLE
+        return self._bytes < self._room and not (answering and backlog >= WINDOW)
 
     def all_applied(self) -> bool:
         return self._applied >= self._durable + len(self._kept)

@@ -95,7 +95,8 @@ class Server:
             self._resources = stack.pop_all()
         self._omits = OMITS * self._ledger.omits()
         self._stop: bytes | None = None  # the reply to everything, once the stop is durable
-        self._stopped_at = self._busy_at = math.inf
+        self._stopped_at = math.inf
+        self._busy_at = time.monotonic() if self._ledger.engines else math.inf
         self._cache: tuple[object, dict[str, Any]] = None, {}
         self._thread: threading.Thread | None = None
         self._error: BaseException | None = None

@@ -87,6 +87,12 @@ class Reply(NamedTuple):
         return _REPLY.pack(MAGIC, VERSION, *self[:-1]) + self.text
 
 
+def keep_frames_mapped() -> None:
+    """Once glibc has seen a large block freed, it keeps up to twice as much for reuse. Until then
+    it returns frames to the system, and the page faults cost more than the analysis."""
+    np.empty(12 * MAX_FRAME, np.uint8)
+
+
 def check_name(name: object, what: str = "a metric") -> bytes:
     try:
         encoded = name.encode() if isinstance(name, str) else b""
