@@ -17,7 +17,7 @@ while not monitor.update(wait):
 
 figure = Figure((10, 3.3), dpi=120, layout="constrained")
 left, right = figure.subplots(1, 2, width_ratios=[2, 1])
-plots.series(monitor, "wait (exact mean 4)", ax=left).set_ylim(0, 24)
+plots.series(monitor, "wait (exact mean 4)", ax=left).set_ylim(0, 40)
 plots.half_width(monitor, ax=right)
 
 path = sys.argv[1] if len(sys.argv) > 1 else "stop.png"

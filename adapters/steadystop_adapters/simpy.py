@@ -8,6 +8,7 @@ from typing import Any
 
 from simpy import Environment, Event, Resource
 from simpy.core import StopSimulation
+from simpy.resources.resource import Request
 
 from steadystop import InputError, TimeWeightedMonitor
 from steadystop_adapters import _target
@@ -93,8 +94,8 @@ def _watch_waits(resource: Any, update: Callable[[float], bool]) -> None:
     env, make = resource._env, resource.request
     stop = _stopper(env)
 
-    def request(*args: Any, **options: Any) -> Any:
-        event = make(*args, **options) if args or options else make()
+    def request(make: Callable[[], Any] = make) -> Any:
+        event = make()
         if event.usage_since is None:
             event._queued_at = env._now
             event.callbacks.append(granted)
@@ -106,7 +107,11 @@ def _watch_waits(resource: Any, update: Callable[[float], bool]) -> None:
         if update(event.usage_since - event._queued_at):
             stop()
 
-    resource.request = request
+    def with_arguments(*args: Any, **options: Any) -> Any:
+        return request(partial(make, *args, **options))
+
+    # A plain resource's request has no arguments, and allowing for them is not free.
+    resource.request = request if getattr(make, "__func__", None) is Request else with_arguments
 
 
 def _watch_levels(

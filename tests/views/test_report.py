@@ -48,16 +48,21 @@ def test_replications_get_their_own_pictures_and_methods():
     runs = np.random.default_rng(1).normal(size=(12, 200)) + 30 * np.exp(-np.arange(200) / 3)
     means = runs[:, 50:].mean(axis=1)
     scene = Scene(
-        {"x": analyze(means, independent=True)},
+        {"x": replace(analyze(means, independent=True), deleted=50)},
         done=True,
-        measures={"x": Measure(warmup=50)},
+        measures={"x": Measure(abs_tol=0.5)},
         seeds=[7],
         samples={"x": means},
         ensembles={"x": steadystop.welch(runs)},
     )
     alts = re.findall('alt="(.{7})', page(scene, figures(scene, 1)))
     assert alts == ["Welch&#", "A histo"]
-    for words in ("Welch", "seed was 7", "n = 12; 50 observations deleted from each"):
+    for words in (
+        "Welch",
+        "seed was 7",
+        "target half-width 0.5",
+        "n = 12; 50 observations deleted from each",
+    ):
         assert words in methods(scene)
     assert "batch" not in methods(scene)
 

@@ -41,9 +41,11 @@ class Cached(Generic[_T]):
     def __call__(self) -> _T:
         with self._lock:
             if time.monotonic() >= self._expires:
-                began = time.thread_time()
+                cpu, wall = time.thread_time(), time.monotonic()
                 self._value = self._make()
-                self._expires = time.monotonic() + max(REST * (time.thread_time() - began), 0.5)
+                cpu, wall = time.thread_time() - cpu, time.monotonic() - wall
+                # On a crowded machine, the wall clock tells the simulation's loss better.
+                self._expires = time.monotonic() + max(REST * cpu, REST * wall / 2, 0.5)
             return self._value
 
 
@@ -90,7 +92,7 @@ class Site(ThreadingTCPServer):
             super().process_request(request, client_address)
         else:
             self.shutdown_request(request)
-        time.sleep(0.02)  # even a cached answer takes the interpreter from the simulation
+        time.sleep(0.1)  # even a cached answer takes the interpreter from the simulation
 
     def process_request_thread(self, request: Any, client_address: Any) -> None:
         try:

@@ -137,14 +137,14 @@ def _details(result: Result, measure: Measure | None, one_run: bool) -> Iterable
     yield f"n = {result.n:,}"
     if result.omitted:
         yield f"{result.omitted:,} non-finite values omitted"
+    if result.deleted and not one_run:
+        yield f"{length(result.deleted)} observations deleted from each replication"
     if measure is None:
         return
     unit = "time units" if measure.time_weighted else "observations"
     fixed = "" if measure.warmup == "auto" else ", as set beforehand"
     if one_run:
         yield f"{length(result.deleted) if result.deleted else 'no'} {unit} deleted{fixed}"
-    elif isinstance(measure.warmup, float | int) and measure.warmup:
-        yield f"{length(measure.warmup)} {unit} deleted from each replication"
     if result.batches and result.batch_size:
         yield f"{result.batches:,} batches of {length(result.batch_size)} {unit}"
     if result.changed_at is not None:

@@ -117,4 +117,5 @@ def _mark(ax: Axes, text: str, result: Result, y: float, top: float, middle: flo
         color=colour,
         fontsize="small",
         bbox={"color": ax.get_facecolor(), "pad": 1},
+        zorder=5,
     )

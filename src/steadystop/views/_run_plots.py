@@ -89,11 +89,12 @@ def _cumulative(y: Floats) -> Floats:
 
 
 def _ignore_wild_start(ax: Axes, kept: Floats) -> None:
-    """One huge value in the warm-up would flatten all that matters."""
-    if len(kept) and (reach := 6 * float(np.ptp(kept))):
-        low, high = ax.get_ylim()
-        if high - low > 5 * reach:
-            ax.set_ylim(max(low, kept.min() - reach / 6), min(high, kept.max() + reach))
+    """A start far from the steady state would flatten all that matters."""
+    if len(kept) and (span := float(np.ptp(kept))):
+        low, high = ax.dataLim.intervaly
+        if high - low > 10 * span:
+            low, high = max(low, kept.min() - 4 * span), min(high, kept.max() + 4 * span)
+            ax.set_ylim(low - span / 4, high + span / 4)
 
 
 def half_width(ax: Axes, seen: Inspection, name: str = "") -> None:
