@@ -12,7 +12,7 @@ import pytest
 from steadystop.readers._children import is_running
 
 COMMAND = [sys.executable, "-c", "from steadystop.cli._main import main; main()", "run", "--json"]
-TARGET = ["--column", "x", "--rel-tol", "0.05"]
+TARGET = ["--column", "x", "--rel-tol", "0.05", "--min-n", "1000"]
 LMP = shutil.which("lmp", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 # Into a pipe, this would print nothing: its output is less than a buffer holds.
@@ -37,7 +37,7 @@ velocity all create 3.0 87287
 pair_style lj/cut 2.5
 pair_coeff 1 1 1.0 1.0 2.5
 fix 1 all nve
-thermo 5
+thermo 2
 run 100
 run 1000000000
 """

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 COMMAND = [sys.executable, "-c", "from steadystop.cli._main import main; main()", "watch", "log"]
+TARGET = ["--rel-tol", "0.05", "--min-n", "1000"]
 X = np.random.default_rng(0).normal(10, 1, 5000).round(3)
 
 
@@ -41,7 +42,7 @@ def await_note(process, text):
 
 def test_follows_a_late_log_and_signals_its_writer(spawn, tmp_path):
     writer = spawn("sleep", "600")
-    options = ["--rel-tol", "0.05", "--pid", str(writer.pid), "--signal", "USR1", "--json"]
+    options = [*TARGET, "--pid", str(writer.pid), "--signal", "USR1", "--json"]
     watcher = spawn(*COMMAND, "-c", "x", *options)
     await_note(watcher, "waiting for log")
     text = "step x\n" + rows(0, 5000)
@@ -56,7 +57,7 @@ def test_follows_a_late_log_and_signals_its_writer(spawn, tmp_path):
 def test_rotation_continues_the_series_to_a_stop_file(spawn, tmp_path):
     log = tmp_path / "log"
     log.write_text("step x\n" + rows(0, 500) + "500 9")
-    options = ["--rel-tol", "0.05", "--stop-file", "STOP", "--json", "--progress", "plain"]
+    options = [*TARGET, "--stop-file", "STOP", "--json", "--progress", "plain"]
     watcher = spawn(*COMMAND, "-c", "x", *options)
     await_note(watcher, "500")
     log.rename(tmp_path / "log.1")

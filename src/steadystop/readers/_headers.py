@@ -20,8 +20,12 @@ def header_names(line: str, separator: str, width: int) -> list[str] | None:
     words = [word.strip('"') for word in words]
     if width == 1:
         prose = len(words) > (1 if comment else 5) or re.search(r"[:=,!#]|\.(\d|\s*$)", text)
-        prose = prose or len(text) > _LONGEST_NAME or not all(map(is_text, words[-1:]))
-        return None if prose or not is_text(text.strip()) else [text.strip().strip('"')]
+        setting = not all(map(is_text, words[-1:]))  # such as `seed 42`
+        return (
+            None
+            if prose or setting or len(text) > _LONGEST_NAME or not is_text(text.strip())
+            else [text.strip().strip('"')]
+        )
     if separator == SPACE:
         ways = [words, text.split(), re.split(r"\s{2,}|\t", text.strip()), split(text, ",")]
     else:

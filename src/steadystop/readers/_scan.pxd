@@ -7,7 +7,7 @@ cdef const double[::1] _SCALES, _TENS
 cdef double _NAN
 
 @cython.locals(factor=u64, shift=int, lead=u64, a=u64, b=u64, c=u64, d=u64, top=u64, half=u64,
-               low=double, high=double, scale=double)
+               low=double, high=double, scale=double, exact=double)
 cdef double _scale(u64 digits, Py_ssize_t power, bint cut) noexcept
 
 @cython.locals(text=cython.p_uchar, width=Py_ssize_t, room=Py_ssize_t, tab=int, at=Py_ssize_t,

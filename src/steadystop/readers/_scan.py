@@ -32,10 +32,9 @@ def _scale(digits: int, power: int, cut: bool) -> float:
 
     After Clinger (1990) and Lemire (2021). `cut` says that further digits were dropped.
     """
-    low: float
     if digits >> 53 == 0 and -22 <= power <= 22:
-        low = digits * _TENS[power] if power >= 0 else digits / _TENS[-power]
-        return low
+        exact: float = digits * _TENS[power] if power >= 0 else digits / _TENS[-power]
+        return exact
     if digits == 0 or not -250 <= power <= 250:
         return -1.0
     factor = 1
