@@ -140,6 +140,11 @@ def test_signal_reports_what_is_finished_and_leaves_no_worker(tmp_path, jobs, si
         assert "Traceback" not in err
 
 
+def test_time_budget_ends_workers_quietly():
+    found = report("shop:stuck --jobs 2 --rel-tol 0.1 --max-seconds 0.2", status=1)
+    assert found["metrics"]["value"]["status"] == "exhausted"
+
+
 def test_progress_when_piped():
     assert "of 45 replications" in run("shop:slow -n 45").stderr
     events = [json.loads(x) for x in run("shop:slow -n 45 --progress json").stderr.splitlines()]

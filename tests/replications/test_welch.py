@@ -32,6 +32,10 @@ def test_deletion_removes_the_transient_and_little_else():
     assert np.mean([welch(fading(s, 1, height=0)).deletion < 100 for s in range(30)]) >= 0.9
 
 
+def test_two_replications_show_a_plain_transient():
+    assert all(welch(fading(seed, 10, (2, 2000))).deletion >= 15 for seed in range(10))
+
+
 @pytest.mark.parametrize("height", [0.3, 50])
 def test_trend_has_no_deletion_point(height):
     found = welch(fading(0, 1, (40, 4000), 0) + np.linspace(0, height, 4000))

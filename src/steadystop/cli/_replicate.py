@@ -8,7 +8,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -135,32 +135,35 @@ def _settings(target: Target, runs: Runs) -> tuple[Tally, Plan]:
 
 
 def _show(session: Session, experiment: Experiment, failure: dict[str, Any] | None) -> int:
-    results, ensembles = experiment.results(), _ensembles(experiment)
-    for name, ensemble in ensembles.items():
-        if ensemble.warning:
-            session.note(f"{name}: {ensemble.warning} {ensemble.advice}")
+    results, tally = experiment.results(), experiment.tally
     extra = {
         "holding_up": experiment.holding_up(results),
-        "replications": experiment.tally.count,
+        "replications": tally.count,
         "seed": experiment.seed,
         "failure": failure,
     }
-    samples = {name: experiment.tally.column(name) for name in results}
-    return session.show(results, experiment.targeted(), extra, samples, ensembles)
+    samples = {name: tally.column(name) for name in results}
+    ensembles = dict(_ensembles(session, experiment))
+    return session.show(results, experiment.targeted(), extra, samples, ensembles, tally.wanted())
 
 
-def _ensembles(experiment: Experiment) -> dict[str, Ensemble]:
-    """Welch's view of each measure that deletes a warm-up from series."""
-    tally, found = experiment.tally, {}
+def _ensembles(session: Session, experiment: Experiment) -> Iterator[tuple[str, Ensemble]]:
+    """Welch's view of each series that lost a warm-up, with a word if that looks too short."""
+    tally = experiment.tally
     outputs = [experiment.outputs.get(index) for index in range(tally.count)]
-    for name, deleted in tally.deleted.items():
+    for name in (name for name, deleted in tally.deleted.items() if deleted):
         source = tally.measures[name].source or name
         picked = (output.get(source) if isinstance(output, dict) else output for output in outputs)
-        if deleted:
-            with suppress(InputError):  # too few, too short, or with gaps
-                series = [item for item in picked if isinstance(item, np.ndarray)]
-                found[name] = welch(series, deletion=deleted)
-    return found
+        series = [item for item in picked if isinstance(item, np.ndarray)]
+        try:
+            found, chosen = welch(series), welch(series, deletion=tally.deleted[name])
+        except InputError:  # too few, too short, or with gaps
+            continue
+        if warned := next((e for e in (chosen, found) if e.warning), None):
+            session.note(f"{name}: {warned.warning} {warned.advice}")
+        elif (found.deletion or 0) > 2 * tally.deleted[name]:
+            session.note(f"{name}: Welch's procedure suggests --warmup {found.deletion}")
+        yield name, found
 
 
 def _run_alone(experiment: Experiment, index: int) -> int:

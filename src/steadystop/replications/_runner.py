@@ -149,7 +149,9 @@ class ParallelRunner(Runner):
         for future in list(self._running):
             if future.done():
                 self._collect(future)
-            else:
+            elif not isinstance(self._executor, ProcessPoolExecutor):
+                # A process pool has queued them already, and in Python 3.11 a cancelled future
+                # crashes its manager if a worker then dies.
                 future.cancel()
 
     def _submit(self, block: range) -> None:

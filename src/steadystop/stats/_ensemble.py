@@ -8,9 +8,9 @@ import numpy as np
 
 from steadystop.stats._cells import Floats
 from steadystop.stats._independent import moments, t_half_width
-from steadystop.stats._warmup import warmup
+from steadystop.stats._warmup import mser
 
-_CELLS = 1000
+_MARGIN = 2.5  # MSER stops short on a fading transient
 
 
 def moving_average(y: Floats, window: int) -> Floats:
@@ -29,19 +29,31 @@ def moving_average(y: Floats, window: int) -> Floats:
 def settles_at(runs: Floats) -> int | None:
     """How many observations to delete, or None if the ensemble has not levelled off."""
     length = runs.shape[1]
-    size = math.ceil(length / _CELLS)
-    cells = runs.mean(axis=0)[: length // size * size].reshape(-1, size).mean(axis=1)
-    cut = warmup(cells) * size
-    # A slow transient can hide in the noise of the average, so the cut has to pass a test too.
+    cut = math.ceil(_MARGIN * _transient(runs))
+    # A slow transient can hide in the noise of the average, so what is kept must have no slope.
     while 2 * cut <= length:
-        if not _drifts(runs[:, cut:]):
+        kept = runs[:, cut:]
+        if not _agree((kept - kept[:, -1:]) @ np.linspace(-1, 1, length - cut)):
             return cut
         cut = max(2 * cut, math.ceil(length / 16))
     return None
 
 
-def _drifts(runs: Floats) -> bool:
-    """Whether the replications agree on a slope. They are independent, so a t test is valid."""
-    ramp = np.linspace(-1, 1, runs.shape[1])
-    slopes = moments((runs - runs[:, -1:]) @ ramp)
-    return abs(slopes.mean) > t_half_width(slopes, 0.99)
+def _transient(runs: Floats) -> int:
+    """MSER's cut of the average, if the replications agree that what it removes is displaced.
+
+    If they do not, it was one replication's excursion, and a real transient may lie before it.
+    Among fewer than four, the test has too little power to overrule MSER.
+    """
+    average = runs.mean(axis=0)
+    while cut := mser(average):
+        if len(runs) < 4 or _agree(runs[:, :cut].mean(axis=1) - runs[:, cut:].mean(axis=1)):
+            break
+        average = average[: max(cut, len(average) // 4)]
+    return cut
+
+
+def _agree(effects: Floats) -> bool:
+    """Whether an effect is real. There is one value for each replication, so a t test is valid."""
+    found = moments(effects)
+    return abs(found.mean) > t_half_width(found, 0.99)
