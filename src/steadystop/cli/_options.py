@@ -78,7 +78,7 @@ class SeriesTarget(Target):
     warmup: Annotated[
         str | None, option("Observations (or time) to delete, or auto (default).", metavar="N")
     ] = None
-    min_n: Annotated[int | None, option("Do not stop before this. Default 1000.", metavar="N")] = (
+    min_n: Annotated[int | None, option("Do not stop before this. Default 3000.", metavar="N")] = (
         None
     )
     max_lag1: Annotated[

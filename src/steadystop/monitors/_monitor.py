@@ -16,7 +16,7 @@ from steadystop._result import Result, Status
 from steadystop.monitors._accumulator import NEVER, Accumulator, MeanCells, SketchCells, TimeCells
 from steadystop.monitors._chunk import AnyCells, Chunk, cell_arguments
 from steadystop.monitors._inspection import Inspection
-from steadystop.monitors._referee import Clock, Referee, exhausted, unconfirmed
+from steadystop.monitors._referee import Clock, Referee, exhausted
 from steadystop.monitors._settings import (
     MIN_N,
     Budget,
@@ -102,9 +102,7 @@ class BaseMonitor(_Host):
         """The result so far, or the one at the stop. Safe from any thread; changes nothing."""
         if frozen := self._frozen:
             return frozen
-        due = self._referee.due
-        result = self._referee.verdict(self._streams()).result
-        return unconfirmed(result, f"the check at {due:,} observations decides the stop", due)
+        return self._referee.live(self._referee.verdict(self._streams()).result)
 
     def diagnostics(self) -> Diagnostics | None:
         """Tests of the batch means, or None while there are too few."""

@@ -37,7 +37,7 @@ class Referee:
         result = replace(verdict.result, changed_at=self.changed_at)
         if self.origin < self.changed_at or result.half_width is None:
             advice = (
-                "the estimate mixes both regimes until restart() is called"
+                "the estimate mixes both regimes until it is restarted (restart(), or restart_on_change)"
                 if self.origin < self.changed_at
                 else "the estimate restarted there and is provisional"
             )
@@ -46,6 +46,18 @@ class Referee:
                 result, status=Status.CHANGED, reason=reason, low=None, high=None, half_width=None
             )
         return replace(verdict, result=result)
+
+    def live(self, result: Result, waiting: str = "") -> Result:
+        """`result` as a run that has not stopped reports it: never `converged`."""
+        least = self.measure.min_n
+        if self.measure._targeted and result.n < least and result.half_width is not None:
+            reason = (
+                f"The interval is provisional until min_n = {least:,} observations, since a "
+                "shorter run can hide a slow drift."
+            )
+            needed = max(least, result.n_needed or 0)
+            return replace(result, status=Status.INSUFFICIENT, reason=reason, n_needed=needed)
+        return unconfirmed(result, waiting or "the next check decides the stop", self.due)
 
     def check(self, streams: Mapping[str, Snapshot]) -> Result:
         """Judge, and set the next check: halfway to the forecast, within limits."""

@@ -14,7 +14,7 @@ Warmup: TypeAlias = float | Literal["auto"]
 Method: TypeAlias = Literal["corrected", "textbook"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 
-MIN_N = 1000
+MIN_N = 3000  # enough to see a drift of one standard deviation in 10,000 observations
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from steadystop.monitors._accumulator import NEVER, TimeCells
 from steadystop.monitors._chunk import AnyCells, Chunk, new_cells
 from steadystop.monitors._inputs import number
 from steadystop.monitors._inspection import Inspection
-from steadystop.monitors._referee import Clock, Referee, exhausted, unconfirmed
+from steadystop.monitors._referee import Clock, Referee, exhausted
 from steadystop.monitors._settings import Budget, Measure, callback, confidence_level
 from steadystop.monitors._verdict import Snapshot
 from steadystop.stats._diagnostics import Diagnostics
@@ -159,8 +159,8 @@ class Study:
             return dict(self._frozen)
         results = self._results()
         slowest = self._slowest(results)
-        waiting = f"the study waits for {slowest!r}" if slowest else "the next check decides"
-        return {name: unconfirmed(result, waiting) for name, result in results.items()}
+        waiting = f"the study waits for {slowest!r}" if slowest else ""
+        return {name: self._tracks[name].referee.live(r, waiting) for name, r in results.items()}
 
     def holding_up(self) -> str | None:
         """The measure that is farthest from its target, or None if all are met."""
@@ -328,7 +328,7 @@ class Study:
         referee, streams = replace(track.referee), track.streams()
         if self._frozen and name in self._frozen:
             return Inspection(referee, streams, self._frozen[name])
-        result = unconfirmed(referee.verdict(streams).result, "the study goes on")
+        result = referee.live(referee.verdict(streams).result, "the study goes on")
         return Inspection(referee, streams, result)
 
     def _measures(self) -> dict[str, Measure]:

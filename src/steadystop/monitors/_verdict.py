@@ -12,9 +12,8 @@ from steadystop._result import Result, Status, length
 from steadystop.monitors._settings import Measure
 from steadystop.stats._cells import Cells
 from steadystop.stats._fit import Fit, Problem
-from steadystop.stats._interval import multiplier
 from steadystop.stats._pooling import pool
-from steadystop.stats._procedure import fit_mean
+from steadystop.stats._procedure import FEWEST_OBSERVATIONS, fit_mean
 from steadystop.stats._quantile import fit_quantile
 from steadystop.stats._sketch import Sketch
 
@@ -39,7 +38,7 @@ _PROBLEMS = {
     Problem.STUCK: (
         Status.CONSTANT,
         "The series has stopped varying, so no interval can be given; check whether the "
-        "simulation is stuck or has reached an absorbing state.",
+        "simulation is stuck or in an absorbing state, or run longer if it awaits a rare event.",
     ),
     Problem.OVERFLOW: (
         Status.WARMING_UP,
@@ -57,7 +56,7 @@ _PROBLEMS = {
     ),
     Problem.CORRELATED: (
         Status.CORRELATED,
-        "The run is short beside the memory of the series, so the estimate is provisional; "
+        "The run is short beside the memory of the series, so the estimate is provisional{rough}; "
         f"{_LONGER}, and if this stays, check that the model has a steady state.",
     ),
     Problem.DISAGREE: (
@@ -87,7 +86,7 @@ def judge(measure: Measure, confidence: float, streams: Mapping[str, Snapshot]) 
         series = cast("Mapping[str, Cells]", streams)
         fit = pool({name: fit_one(cells) for name, cells in series.items()})
         if (estimate := fit.mean) is not None and fit.error > 0:
-            width = fit.error * multiplier(fit.df, fit.skew, confidence)
+            width = fit.half_width(confidence)
             low, high = estimate - width, estimate + width
             if measure.above is not None or measure.at_most is not None:
                 low, high = max(low, 0.0), min(high, 1.0)
@@ -95,7 +94,7 @@ def judge(measure: Measure, confidence: float, streams: Mapping[str, Snapshot]) 
         cast("Mapping[str, Sketch]", streams), p := measure.quantile, fit_one, auto
     ):
         fit, series = found.fit, found.series
-        margin = fit.error * multiplier(fit.df, fit.skew, confidence)
+        margin = fit.half_width(confidence)
         low, estimate, high = (
             float(found.distribution.quantile(q)) for q in (p - margin, p, p + margin)
         )
@@ -114,37 +113,46 @@ def judge(measure: Measure, confidence: float, streams: Mapping[str, Snapshot]) 
         "batches": fit.batches,
         "lag1": fit.lag1,
     }
-    forecast = _forecast(measure, fit, n, estimate, width)
+    forecast = _forecast(measure, fit, confidence, n, estimate, width)
     if fit.problem:
         status, text = _PROBLEMS[fit.problem]
         needed = _needed(measure, fit, n)
-        reason = text.format(needed=f"{needed:,}", culprits=", ".join(map(repr, fit.culprits)))
+        rough = (
+            f" (its error may be {2 * fit.error:.2g} or more)" if measure.quantile is None else ""
+        )
+        culprits = ", ".join(map(repr, fit.culprits))
+        reason = text.format(needed=f"{needed:,}", rough=rough, culprits=culprits)
         if "{needed}" in text:
             known["n_needed"] = needed
         return Verdict(Result(status=status, reason=reason, **known), fit, series, forecast)
 
     assert estimate is not None
+    may_be_zero = low <= 0 <= high
+    if measure.quantile is None:  # a mean is zero only if the values have both signs
+        both_signs = any(len(c) and c.means.min() < 0 < c.means.max() for c in series.values())
+        may_be_zero = both_signs and abs(estimate) <= 1.5 * width
     ratio = fit.spread / fit.error
     known |= {"low": low, "high": high, "half_width": width}
     known["effective_n"] = ratio * ratio if 0 < ratio < 1e150 else None
-    known |= _progress(measure, n, estimate, width, forecast)
+    known |= _progress(measure, n, estimate, width, forecast, may_be_zero)
     return Verdict(Result(**known), fit, series, forecast)
 
 
-def _forecast(measure: Measure, fit: Fit, n: int, estimate: float | None, width: float) -> float:
+def _forecast(
+    measure: Measure, fit: Fit, confidence: float, n: int, estimate: float | None, width: float
+) -> float:
     if estimate is None or not measure._targeted or not math.isfinite(width):
         return n
     allowed = measure._tolerance(estimate)
     if width <= allowed:
         return n
     shrink = min(width / allowed, 1e9) if allowed else 1e9
-    return n * (fit.deleted + fit.kept * shrink**2) / (fit.deleted + fit.kept)
+    growth = fit.growth_to_shrink(shrink, confidence) if fit.error > 0 else 1
+    return n * (fit.deleted + fit.kept * growth) / (fit.deleted + fit.kept)
 
 
 def _needed(measure: Measure, fit: Fit, n: int) -> int:
     """A round figure for the length at which an interval may become possible."""
-    from steadystop.stats._procedure import FEWEST_OBSERVATIONS
-
     skipped = 0 if measure.time_weighted or isinstance(measure.warmup, str) else measure.warmup
     needed = max(skipped + FEWEST_OBSERVATIONS, n + 1)
     if fit.problem is not Problem.SHORT or n >= needed - 1:
@@ -154,7 +162,7 @@ def _needed(measure: Measure, fit: Fit, n: int) -> int:
 
 
 def _progress(
-    measure: Measure, n: int, estimate: float, width: float, forecast: float
+    measure: Measure, n: int, estimate: float, width: float, forecast: float, may_be_zero: bool
 ) -> dict[str, Any]:
     if not measure._targeted:
         return {"status": Status.RUNNING, "reason": "The interval is valid; no target is set."}
@@ -167,7 +175,7 @@ def _progress(
         f"The half-width of {width:.3g} is above the target of {allowed:.3g}; "
         f"about {length(float(f'{forecast:.2g}'))} observations in all should meet it."
     )
-    if measure.abs_tol is None and abs(estimate) <= 1.5 * width:
+    if measure.abs_tol is None and may_be_zero:
         needed = None if abs(estimate) <= width else needed
         reason = (
             "The estimate cannot be told from zero yet, and if the true value is zero a relative "

@@ -2,11 +2,34 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from steadystop.stats._cells import Floats
 
-FIRST_BATCHES = 100
+FIRST_BATCHES = 128
+FEWEST_BATCHES = 16
+SLOW_PART = 1.0  # standard errors by which much larger batches may show more variance
+LUGSAIL = 2.0  # weight of the double batch size; 0 would give plain batch means
+LUGSAIL_FLOOR = 0.85
+
+
+class Level(NamedTuple):
+    """Overlapping batch means of one size."""
+
+    size: int
+    batches: float  # how many would fit side by side
+    lag1: float  # between neighbours that do not overlap
+    variance: float  # of the overall mean, if neighbours are uncorrelated
+
+
+class Batching(NamedTuple):
+    level: Level
+    variance: float  # of the overall mean, with the leftover correlation
+    df: float
+    settled: bool  # False if the batches were still correlated when too few were left
 
 
 def batch_means(y: Floats, size: int) -> Floats:
@@ -31,13 +54,41 @@ def skewness(y: Floats) -> float:
     return float((d * d) @ d) / len(d)
 
 
-def rebatch(y: Floats, max_lag1: float, fewest: int) -> tuple[int, float]:
-    """The batch size, and its lag-1, at which doubling ends.
-
-    It starts from 100 to 200 batches and ends when lag-1 is at most `max_lag1`, or when another
-    doubling would leave fewer than `fewest` batches.
-    """
-    size = max(len(y) // FIRST_BATCHES, 1)
-    while (r := lag1(batch_means(y, size))) > max_lag1 and len(y) // (2 * size) >= fewest:
+def levels(deviations: Floats) -> list[Level]:
+    """Meketon and Schmeiser's overlapping batch means, at each doubling of the batch size."""
+    count = len(deviations)
+    totals = np.zeros(count + 1)
+    deviations.cumsum(out=totals[1:])
+    found = []
+    size = max(count // FIRST_BATCHES, 1)
+    while count / size >= FEWEST_BATCHES / 2:
+        sums = totals[size:] - totals[:-size]
+        square = float(sums.dot(sums)) / len(sums)
+        product = float(sums[size:].dot(sums[:-size])) / (len(sums) - size)
+        r = min(max(product / square, -1.0), 1.0) if square > 1e-24 else 0.0
+        found.append(Level(size, count / size, r, square / size / (count - size)))
         size *= 2
-    return size, r
+    return found
+
+
+def rebatch(deviations: Floats, max_lag1: float) -> Batching:
+    """Double the batch size while lag-1 is above `max_lag1`, or larger batches contradict it."""
+    ladder = levels(deviations)
+    chosen = None
+    for index in range(len(ladder) - 1):
+        level = ladder[index]
+        # Vats and Flegal's lugsail: the bias of batch means halves with each doubling, so
+        # extrapolating from two sizes removes it.
+        extrapolated = level.variance + LUGSAIL * (ladder[index + 1].variance - level.variance)
+        variance = max(extrapolated, LUGSAIL_FLOOR * level.variance)
+        hides_slow_part = any(
+            larger.variance > variance * (1 + SLOW_PART * math.sqrt(4 / 3 / larger.batches))
+            for larger in ladder[index + 2 :]
+        )
+        passed = level.lag1 <= max_lag1 and not hides_slow_part
+        last = Batching(level, variance, 3 / 8 * level.batches, passed)
+        if passed:
+            chosen = last
+            if level.lag1 >= -max_lag1:  # else it is periodic, and larger batches do far better
+                break
+    return chosen or last

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
+
+from steadystop.stats._interval import multiplier
 
 
 class Problem(Enum):
@@ -31,9 +34,29 @@ class Fit:
     error: float = 0.0  # standard error of the mean
     df: float = 1.0
     skew: float = 0.0  # of the mean, not of the observations
+    doubt: float = 0.0  # widens the interval of a run that is short beside the memory of the series
     spread: float = 0.0  # standard deviation of the observations
     batch_size: float | None = None
     batches: int | None = None
     lag1: float | None = None
     growth: float = 2.0  # how many times longer the run must be for the problem to end, roughly
     culprits: tuple[str, ...] = ()  # streams that disagree
+
+    def half_width(self, confidence: float, growth: float = 1) -> float:
+        """Now, or as it should be with `growth` times as much data kept.
+
+        The degrees of freedom stay as they are. That offsets the low variance of a run that has
+        only just passed the tests.
+        """
+        doubt, root = self.doubt / growth, math.sqrt(growth)
+        widening = 1 + doubt + doubt * doubt
+        return self.error / root * widening * multiplier(self.df, self.skew / root, confidence)
+
+    def growth_to_shrink(self, factor: float, confidence: float) -> float:
+        """How many times as much data make the half-width `factor` times narrower."""
+        goal = self.half_width(confidence) / factor
+        growth = 1.0
+        for _ in range(5):  # the half-width falls at least as fast as the square root
+            power = 2 / (1 + 2 * min(self.doubt / growth, 1.5))
+            growth = max(growth * (self.half_width(confidence, growth) / goal) ** power, 1)
+        return growth

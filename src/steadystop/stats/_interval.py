@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 
+@lru_cache(maxsize=64)
 def t_quantile(df: float, confidence: float) -> float:
     """The two-sided critical value of Student's t."""
     from scipy.special import stdtrit

@@ -56,6 +56,8 @@ def pool(fits: Mapping[str, Fit]) -> Fit:
         ratios = errors / error
         pooled.df = 1 / float(ratios**4 @ [1 / fit.df for fit in parts])  # Satterthwaite
         pooled.skew = float(ratios**3 @ [fit.skew for fit in parts])
+        # The doubt about a run falls as its length grows, and so with the number of streams.
+        pooled.doubt = float(shares**2 @ [fit.doubt for fit in parts])
     invalid = [fit for fit in parts if fit.problem]
     if sum(fit.kept for fit in invalid) > kept / 2:
         worst = max(invalid, key=lambda fit: fit.kept)

@@ -1,29 +1,65 @@
-"""Where the initial transient ends."""
+"""Where the initial transient ends, and whether a trend is left."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from steadystop.stats._batching import batch_means
 from steadystop.stats._cells import Floats
+
+MARGIN = 2.5  # MSER stops short on a fading transient, so this many times its cut is deleted
+ONE_SIDED = 0.75  # the least share of a transient that lies on its side of the later mean
+FAR_OUT = 2.0
+COARSE_MARGIN = 2.0
+COARSE_BATCHES = 96
+COARSE_SIGNIFICANCE = 2.5
 
 
 def mser(y: Floats) -> int:
     """White's marginal standard error rule: the cut, in the first half, that leaves the smallest
     naive standard error."""
     backwards = y[::-1] - y[-1]
-    kept = np.arange(1.0, len(y) + 1)
-    sums = np.cumsum(backwards)
-    errors = (np.cumsum(backwards * backwards) - sums * sums / kept) / (kept * kept)
-    return int(np.argmin(errors[::-1][: len(y) // 2 + 1]))
+    least = len(y) - len(y) // 2
+    kept = np.arange(least, len(y) + 1.0)
+    sums = backwards.cumsum()[least - 1 :]
+    squares = (backwards * backwards).cumsum()[least - 1 :]
+    return int(((squares - sums * sums / kept) / (kept * kept))[::-1].argmin())
 
 
 def warmup(y: Floats) -> int:
+    """How many values to delete. It may be more than there are, if the transient is not over."""
+    cut = MARGIN * _transient(y, 0)
+    # MSER sees only what stands out of the noise of one value, so a faint transient needs batches.
+    if (size := len(y) // COARSE_BATCHES) > 1:
+        coarse = batch_means(y[: len(y) // size * size], size)
+        if (faint := _transient(coarse, COARSE_SIGNIFICANCE)) > (cut > 0):
+            cut = max(cut, COARSE_MARGIN * faint * size)
+    return math.ceil(cut)
+
+
+def _transient(y: Floats, significance: float) -> int:
+    """As much of MSER's cut as is a real transient.
+
+    MSER also cuts away a queue's ordinary high excursions, which biases mean and variance down.
+    A real transient lies on one side from the very start, or goes far beyond anything later.
+    """
     cut = mser(y)
     if cut == 0:
         return 0
-    rest = y[cut:].mean()
-    whole = y[:cut].mean() - rest
-    first = y[: max(cut // 8, 1)].mean() - rest
-    if whole * first > 0 and abs(first) >= abs(whole):
-        return int(2.5 * cut + 0.5)
-    return 0
+    d = y - y[cut:].sum() / (len(y) - cut)
+    head, rest = d[:cut], d[cut:]
+    total = float(head.sum())
+    if total * total / cut < significance**2 * float(rest.dot(rest)) / len(rest):
+        return 0
+    lead = ((head * total > 0) - ONE_SIDED).cumsum()
+    one_sided = int(lead.argmax()) + 1 if lead.max() > 0 else 0
+    far_out = np.flatnonzero(np.abs(head) > FAR_OUT * np.abs(rest).max())
+    return max(one_sided, int(far_out[-1]) + 1 if len(far_out) else 0)
+
+
+def slope(deviations: Floats) -> float:
+    """The least-squares slope, scaled so that without a trend its variance is that of the mean."""
+    count = len(deviations)
+    return float(deviations.dot(np.arange(count, dtype=float))) * math.sqrt(12) / count**2

@@ -1,0 +1,1 @@
+"""Coverage at the stop, on processes whose answers are known."""
