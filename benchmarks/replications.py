@@ -175,7 +175,7 @@ def speed_up() -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=1_000_000, help="of the first run")
+    parser.add_argument("--seed", type=int, default=2_000_000, help="of the first run")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--only", default="", help='cases with this in their name, or "speed"')
     args = parser.parse_args()

@@ -104,6 +104,10 @@ def test_two_stage_size_comes_from_the_pilot_alone():
     assert (calm.status, wild.status) == ("converged", "running")
 
 
+def test_skewed_pilot_is_not_taken_for_a_mean_of_zero():
+    assert all(replicate(lambda r: r.lognormal(), 0.3, s, pilot=30).n > 30 for s in range(10))
+
+
 def test_probability_and_quantile():
     chance = replicate(normal, above=13, rel_tol=0.15)
     assert chance.estimate == pytest.approx(0.1587, abs=2 * chance.half_width)

@@ -29,6 +29,7 @@ class _Fit:
     remark: str = ""  # why there is none, or what to beware of
     fewest: int | None = None  # replications before there can be one
     spread: float = 0.0  # the half-width from n replications will be about spread / √n
+    signless: bool = False  # the estimate cannot be told from zero
 
 
 def analyze_independent(values: Iterable[float], measure: Measure, confidence: float) -> Result:
@@ -125,16 +126,18 @@ def _mean(y: Floats, measure: Measure, confidence: float, guarded: bool) -> _Fit
         return _Fit(m.mean, remark=remark)
     interval = Interval(m.mean - width, m.mean + width, width)
     spread = stats.z_quantile(confidence) * m.sd
+    signless = abs(m.mean) <= stats.t_half_width(m, confidence)
     if guarded:  # the guard fades as replications are added, so take it as it will be at the end
         end = m._replace(n=max(_size(spread, measure._tolerance(m.mean)), m.n))
-        return _Fit(m.mean, interval, spread=stats.guarded_half_width(end, confidence) * end.n**0.5)
+        spread = stats.guarded_half_width(end, confidence) * math.sqrt(end.n)
+        return _Fit(m.mean, interval, spread=spread, signless=signless)
     remark = ""
     if m.n < (enough := 25 * m.skew**2) and abs(m.skew) > 1:  # Cochran's rule
         remark = (
             f"; the outputs are skewed, so with fewer than about {_two_digits(enough):,} "
             "replications the interval may hold the mean less often than it says"
         )
-    return _Fit(m.mean, interval, remark=remark, spread=spread)
+    return _Fit(m.mean, interval, remark=remark, spread=spread, signless=signless)
 
 
 def _probability(p: float, n: int, confidence: float) -> _Fit:
@@ -170,7 +173,8 @@ def _quantile(y: Floats, p: float, confidence: float, guarded: bool) -> _Fit:
     if guarded:  # a stop favours arms that are short by chance, so both get the longer one
         low = min(low, max(estimate - width, float(ordered[0])))
         high = max(high, min(estimate + width, float(ordered[-1])))
-    return _Fit(estimate, Interval(low, high, width), spread=width * math.sqrt(n))
+    interval = Interval(low, high, width)
+    return _Fit(estimate, interval, spread=width * math.sqrt(n), signless=low <= 0 <= high)
 
 
 def _constant(value: float) -> _Fit:
@@ -193,7 +197,7 @@ def _progress(fit: _Fit, measure: Measure, n: int) -> tuple[Status, str, int | N
             f"The half-width of {width:.3g} meets the target of {allowed:.3g}",
             n,
         )
-    if measure.abs_tol is None and fit.interval.low <= 0 <= fit.interval.high:
+    if measure.abs_tol is None and fit.signless:
         reason = (
             "The estimate cannot be told from zero yet, and if the true value is zero a relative "
             "target cannot be met; set abs_tol, or run more replications"

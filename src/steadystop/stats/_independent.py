@@ -55,9 +55,9 @@ def guarded_half_width(m: Moments, confidence: float) -> float:
 
     It is the longer arm of Willink's interval. A kurtosis above 25 says that a few values carry
     the variance and that larger ones are yet to come, so the variance is raised too, by about
-    three of its own standard errors.
+    four of its own standard errors.
     """
-    raised = 1 + 3 * math.sqrt(max(m.kurtosis - 25, 0) / m.n)
+    raised = 1 + 4 * math.sqrt(max(m.kurtosis - 25, 0) / m.n)
     return m.sd * math.sqrt(raised / m.n) * multiplier(m.n - 1, m.skew / m.n**0.5, confidence)
 
 
