@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from benchmarks.coverage.processes import (
     Process,
     arma,
+    bernoulli,
     exponentiated,
     independent,
     normal,
@@ -44,7 +45,6 @@ class Case:
 MM1 = ("M/M/1 0.9", queue(0.9))
 AR = ("AR(1) 0.995", arma([0.995], 100))
 LOGNORMAL = independent(lambda r, n: r.lognormal(0, 1, n), math.exp(0.5), math.e * (math.e - 1))
-BERNOULLI = independent(lambda r, n: (r.random(n) < 0.01) * 1.0, 0.01, 0.0099)
 HEAVY = independent(
     lambda r, n: r.lognormal(0, 1.5, n), math.exp(1.125), math.exp(2.25) * math.expm1(2.25)
 )
@@ -64,7 +64,7 @@ STANDARD = [
     Case("AR(1) -0.5", arma([-0.5], 10), 0.001, tight=True),
     Case("normal", normal(10), 0.002, tight=True),
     Case("lognormal", LOGNORMAL, 0.05, tight=True),
-    Case("Bernoulli 0.01", BERNOULLI, 0.1, tight=True),
+    Case("Bernoulli 0.01", bernoulli(0.01), 0.1, tight=True),
     Case("faint transient", normal(10).plus(lambda i: 2 * np.exp(-i / 2000)), 0.002),
     Case("hidden slow part", normal(10) + slow(0.998, 0.15), 0.003, tight=True),
 ]
@@ -89,9 +89,7 @@ FURTHER = [
     Case("lognormal, σ = 1.5", HEAVY, 0.15),
     Case("late hump", normal(10).plus(lambda i: 5 * np.exp(-(((i - 700) / 200) ** 2))), 0.002),
     Case("M/M/1 0.7", queue(0.7), 0.3),
-    Case(
-        "Bernoulli 0.001", independent(lambda r, n: (r.random(n) < 1e-3) * 1.0, 1e-3, 999e-6), 0.5
-    ),
+    Case("Bernoulli 0.0002", bernoulli(0.0002), 0.9),
 ]
 
 LEVELS = [

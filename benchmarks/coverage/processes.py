@@ -53,6 +53,10 @@ def normal(mean: float) -> Process:
     return independent(lambda rng, n: rng.normal(mean, 1, n), mean, 1)
 
 
+def bernoulli(p: float) -> Process:
+    return independent(lambda rng, n: (rng.random(n) < p) * 1.0, p, p * (1 - p))
+
+
 def queue(load: float, scv: float = 1, first: float = 0) -> Process:
     """Waits in an M/G/1 queue with mean service 1, by Lindley's recursion.
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
+import json
 import math
 import zlib
 from collections.abc import Callable, Iterable
@@ -18,7 +21,7 @@ LONGEST = 50_000_000
 
 
 class Run(NamedTuple):
-    covered: bool
+    hit: bool  # the interval holds the truth, or whatever else the table counts
     n: int
     forecast_good: bool = False  # the first n_needed of a `running` result is within a factor 2
 
@@ -68,11 +71,11 @@ def monitored(case: Case, rng: Rng, method: str = "corrected", forecast: bool = 
     return Run(covers(result, case.process.mean), result.n, good)
 
 
-def converges(process: Process, rng: Rng) -> bool:
+def converges(process: Process, rng: Rng) -> Run:
     """Whether a series is called converged, at ±5%, within a million observations."""
     monitor = Monitor(0.05, max_n=1_000_000)
     next(chunk for chunk in process.chunks(rng) if monitor.update_many(chunk))
-    return monitor.result().status == "converged"
+    return Run(monitor.result().status == "converged", monitor.result().n)
 
 
 def kim(case: Case, rng: Rng) -> Run:
@@ -84,21 +87,19 @@ def kim(case: Case, rng: Rng) -> Run:
 
 
 def kim_report(case: Case, more: Callable[[int], np.ndarray]) -> dict:
-    import json
-
     from kim_convergence import run_length_control
 
-    return json.loads(
-        run_length_control(
+    with contextlib.redirect_stdout(io.StringIO()):  # it warns of a default on every call
+        report = run_length_control(
             get_trajectory=more,
             number_of_variables=1,
-            maximum_run_length=LONGEST,
+            maximum_run_length=int(max(10 * case.ideal_n, 1e6)),
             relative_accuracy=case.rel_tol,
             confidence_coefficient=case.confidence,
             fp="return",
             fp_format="json",
         )
-    )
+    return json.loads(report)
 
 
 def trajectory(process: Process, rng: Rng) -> Callable[[int], np.ndarray]:

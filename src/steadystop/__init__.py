@@ -14,19 +14,35 @@ from steadystop.monitors._settings import Measure
 from steadystop.monitors._study import Study
 from steadystop.stats._diagnostics import Diagnostics
 
+if _TYPE_CHECKING:
+    from steadystop.net._client import Client
+    from steadystop.net._server import Server
+    from steadystop.replications._independent import prediction_interval, replications_needed
+    from steadystop.replications._replicate import compare, replicate
+    from steadystop.replications._runner import ReplicationError
+    from steadystop.replications._welch import welch
+
 __version__ = "0.1.0"
 __all__ = [
+    "Client",
     "Diagnostics",
     "InputError",
     "Measure",
     "Monitor",
     "QuantileMonitor",
+    "ReplicationError",
     "Result",
+    "Server",
     "Status",
     "Study",
     "TimeWeightedMonitor",
     "analyze",
+    "compare",
     "diagnose",
+    "prediction_interval",
+    "replicate",
+    "replications_needed",
+    "welch",
 ]
 
 # Imported on first use, to keep `import steadystop` quick.

@@ -9,7 +9,7 @@ import typer
 from steadystop import Measure, Study
 from steadystop.cli._options import Output, option
 from steadystop.cli._session import Session
-from steadystop.monitors._settings import fraction
+from steadystop.monitors._settings import count, fraction
 
 
 def command(
@@ -26,7 +26,9 @@ def command(
 
     exact = mean_wait(fraction("load", load))
     measures = {"wait": Measure(rel_tol=rel_tol, abs_tol=abs_tol)}
-    study = Study(measures, confidence=confidence, max_n=None if max_n is None else int(max_n))
+    study = Study(
+        measures, confidence=confidence, max_n=None if max_n is None else count("max_n", max_n)
+    )
     with Session(output) as session:
         session.note(f"simulating an M/M/1 queue at load {load:g}, starting empty")
         session.follow(study)

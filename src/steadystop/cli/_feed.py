@@ -81,7 +81,8 @@ class Feed:
         for name, column in (sources or {name: name for name in block.columns}).items():
             if column is None or (values := block.columns.get(column)) is None:
                 continue
-            times, lines = block.times, block.lines
+            timed = any(measure.time_weighted for measure in self.measures_of(name).values())
+            times, lines = block.times if timed else None, block.lines
             if not np.isfinite(values).all():
                 if name in self._strict and (bad := np.isinf(values)).any():
                     raise InputError(f"line {lines[bad][0]}: {column!r} is not a finite number.")

@@ -45,4 +45,4 @@ def analyze_runs(blocks: Iterable[Block], reader: Reader, feed: Feed, session: S
         name: analyze_independent(samples[name], measure, joint if name in targeted else alone)
         for name, measure in measures.items()
     }
-    return session.show(results, targeted, extra, samples)
+    return session.show(results, targeted, extra, samples, measures=measures)

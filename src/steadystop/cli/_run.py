@@ -53,6 +53,8 @@ def command(
     stop_files = {Path(_fill(str(stopping.stop_file), s)) for s in seeds if stopping.stop_file}
     for path in stop_files:
         check_stop_file(path)
+    if keep_output == "-" and output.progress == "auto":  # it would garble a live table
+        output = replace(output, progress="plain")
     with Session(output) as session:
         feed = Feed(source, target, session)
         with ExitStack() as stack:

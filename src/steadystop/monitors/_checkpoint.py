@@ -103,7 +103,7 @@ def load(cls: type[_T], path: str | os.PathLike[str], on_stop: Any, on_change: A
 
 
 def write(path: str | os.PathLike[str], state: dict[str, Any]) -> None:
-    """Replace `path` in one step, once the new content is on disk. A failure leaves it as it was."""
+    """Replace `path` in one step, once the new content is on disk. A failure leaves it alone."""
     target = Path(path).resolve()
     body = msgspec.msgpack.encode(state)
     scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")

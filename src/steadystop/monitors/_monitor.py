@@ -132,8 +132,6 @@ class BaseMonitor(_Host):
 
     def restart(self) -> None:
         """Estimate from the latest change of steady state on, and forget what came before."""
-        if self._referee.changed_at is None:
-            raise InputError("no change of steady state has been found to restart from")
         self._referee.restart()
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -266,7 +264,7 @@ class TimeWeightedMonitor(BaseMonitor, TimeCells):
     >>> monitor = TimeWeightedMonitor(rel_tol=0.05)
     >>> for time, level in [(0, 2), (3, 6), (4, 0)]:
     ...     stop = monitor.update(time, level)
-    >>> monitor.result().estimate
+    >>> round(monitor.result().estimate, 9)
     3.0
     """
 

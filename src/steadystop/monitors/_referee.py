@@ -35,11 +35,12 @@ class Referee:
         if self.changed_at is None:
             return verdict
         result = replace(verdict.result, changed_at=self.changed_at)
-        if self.origin < self.changed_at or result.half_width is None:
+        mixed = max(self.origin, verdict.fit.deleted) < self.changed_at
+        if mixed or result.half_width is None:
             advice = (
-                "the estimate mixes both regimes until it is restarted (restart(), or restart_on_change)"
-                if self.origin < self.changed_at
-                else "the estimate restarted there and is provisional"
+                "the estimate mixes both regimes unless restart() or restart_on_change is used"
+                if mixed
+                else "the estimate starts after it and is provisional"
             )
             reason = f"The steady state changed near {length(self.changed_at)}; {advice}."
             result = replace(
@@ -60,14 +61,14 @@ class Referee:
         return unconfirmed(result, waiting or "the next check decides the stop", self.due)
 
     def check(self, streams: Mapping[str, Snapshot]) -> Result:
-        """Judge, and set the next check: halfway to the forecast, within limits."""
+        """Judge, and set the next check: part of the way to the forecast, within limits."""
         verdict = self.verdict(streams)
         n = verdict.result.n
         if verdict.result.status is Status.CONVERGED:
             step = n / 4  # only a study goes on from here, while another measure holds it up
         else:
-            least = n * (0.02 if verdict.result.status is Status.RUNNING else 0.1)
-            step = min(max((verdict.forecast - n) / 2, least), n)
+            least = n * (0.02 if verdict.result.status is Status.RUNNING else 0.08)
+            step = min(max((verdict.forecast - n) * 0.4, least), n)
         self.due = max(n + math.ceil(step), self.measure.min_n)
         return verdict.result
 
@@ -92,7 +93,9 @@ class Referee:
         return replace(self.verdict(streams).result, status=Status.CHANGED)
 
     def restart(self) -> None:
-        self.origin = self.changed_at or 0.0
+        if self.changed_at is None:
+            raise InputError("no change of steady state has been found to restart from")
+        self.origin = self.changed_at
 
     @staticmethod
     def _since(position: float, streams: Mapping[str, Snapshot]) -> Mapping[str, Snapshot]:

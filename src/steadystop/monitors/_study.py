@@ -46,16 +46,9 @@ class Track:
         return {name: cells._snapshot() for name, cells in self.cells.copy().items()}
 
 
-class Route(NamedTuple):
-    """Where one stream's observations of one series go: a short cut for single updates."""
-
-    readers: list[tuple[Track, Any]]
-    timed: list[TimeCells]
-
-    def accepts(self, value: object, time: object) -> bool:
-        if not math.isfinite(value if type(value) is float else number(value)):
-            return False
-        return not self.timed or all(c._last <= number(time) < math.inf for c in self.timed)
+# For single updates: every accumulator that reads a series, and those of them that take times.
+Route: TypeAlias = tuple[Sequence[tuple[Track, Any]], Sequence[Any]]
+_NO_ROUTE: Route = (), ()
 
 
 class Study:
@@ -101,7 +94,7 @@ class Study:
         self._frozen: dict[str, Result] | None = None
         self._tracks: dict[str, Track] = {}
         self._readers: dict[str, dict[str, Track]] = {}  # by the series that they read
-        self._routes: dict[tuple[str, str], Route] = {}
+        self._routes: dict[tuple[str, str], Route] = {}  # by series and stream
         for name, measure in (measures or {}).items():
             self._add(name, self._track(name, measure))
 
@@ -124,20 +117,28 @@ class Study:
     ) -> bool:
         """Add one observation to every measure that reads `name`. True means stop, and stays True.
 
-        A time-weighted measure needs `time`. Each `stream` is an independent run of the model,
+        `time` goes with a time-weighted measure. Each `stream` is an independent run of the model,
         with a warm-up and batches of its own.
         """
-        route = self._routes.get((name, stream))
-        if route is None or not route.accepts(value, time):
+        # The short cut is for a known series and a good observation; `_feed` does the rest.
+        readers, timed = self._routes.get((name, stream), _NO_ROUTE)
+        x = value if type(value) is float else number(value)
+        t: Any = time if time is None or type(time) is float else number(time)
+        good = x - x == 0 and (t is None) == (not timed)
+        for cells in timed:
+            good = good and cells._last <= t < math.inf
+        if not (good and readers):
             return self._feed([Series(name, [value], None if time is None else [time])], stream)
-        poll = self._clock.budget.max_seconds is not None
-        for track, cells in route.readers:
-            if type(cells) is TimeCells:
-                cells.update(number(time), value)
+        clock = self._clock
+        poll = clock.budget.max_seconds is not None
+        for track, cells in readers:
+            if timed and type(cells) is TimeCells:
+                cells.update(t, x)
             else:
-                cells.update(value)
-            track.n += 1
-            poll = poll or track.n >= track.referee.due or track.n >= self._clock.max_n
+                cells.update(x)
+            track.n = n = track.n + 1
+            if n >= track.referee.due or n >= clock.max_n:
+                poll = True
         if poll:
             self._poll()
         return self._frozen is not None
@@ -193,6 +194,10 @@ class Study:
         self._share_confidence()
         self._frozen = None
 
+    def restart(self, name: str) -> None:
+        """Estimate a measure from its latest change of steady state on."""
+        self._tracks[self._named(name)].referee.restart()
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. Call it from the thread that updates."""
         from steadystop.monitors import _checkpoint
@@ -218,7 +223,8 @@ class Study:
         """Add series of distinct names as if their observations came one at a time, by `order`.
 
         Equal places in the order make a row, which is added whole before a check. If anything is
-        refused, nothing is added. Without `check` it never stops: for a finished series.
+        refused, nothing is added. New names join first. Without `check` it never stops: for a
+        finished series.
         """
         work = self._prepare(series, stream)
         try:
@@ -256,9 +262,12 @@ class Study:
                 measure = replace(self._default, time_weighted=True) if timed else self._default
                 new[name] = self._track(name, measure)
                 readers = {name: new[name]}
+            timed = any(track.referee.measure.time_weighted for track in readers.values())
+            if timed and times is None:
+                raise InputError(f"{name!r} is time-weighted, so each value needs its time")
+            if times is not None and not timed:  # it would be averaged over events without a word
+                raise InputError(f"{name!r} came with a time, but its measure is not time_weighted")
             for track in readers.values():
-                if track.referee.measure.time_weighted and times is None:
-                    raise InputError(f"{name!r} is time-weighted, so each value needs its time")
                 cells = track.cells.get(stream) or new_cells(track.referee.measure)
                 try:
                     chunk = Chunk(cells, values, times)
@@ -277,7 +286,7 @@ class Study:
             if (name, stream) not in self._routes:
                 pairs = [(track, track.cells[stream]) for track in self._readers[name].values()]
                 timed_cells = [cells for _, cells in pairs if isinstance(cells, TimeCells)]
-                self._routes[name, stream] = Route(pairs, timed_cells)
+                self._routes[name, stream] = pairs, timed_cells
         return work
 
     def _poll(self) -> None:

@@ -11,8 +11,8 @@ import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import reduce
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,7 @@ def load_model(spec: str) -> Model:
     if file and Path(getattr(module, "__file__", None) or "").resolve() != file:
         raise InputError(f"{place} has the name of another module, {file.stem}; rename it")
     try:
-        model: Model = reduce(getattr, name.split("."), module)  # type: ignore[arg-type]
+        model: Model = attrgetter(name)(module)
     except AttributeError:
         functions = [k for k, v in vars(module).items() if callable(v) and k[0] != "_"]
         if not functions:

@@ -226,7 +226,7 @@ def _plain(output: Any, nested: bool = False) -> Any:
     if isinstance(output, Mapping) and not nested:
         return {str(name): _plain(value, True) for name, value in output.items()}
     with suppress(TypeError, ValueError, OverflowError):
-        if isinstance(output, Iterable) and getattr(output, "ndim", 1):
+        if isinstance(output, Iterable) and getattr(output, "ndim", 1) != 0:
             return as_floats(output)[0].copy()
         if not isinstance(output, np.complexfloating):
             return float(output)

@@ -51,7 +51,7 @@ class Tally:
     def column(self, name: str) -> Floats:
         """Without the omitted values, or a row that Ctrl-C cut short."""
         values = np.array(self._columns.get(name, ()), float)[: self.count]
-        return values[~np.isnan(values)]
+        return np.asarray(values[~np.isnan(values)])
 
     def wanted(self) -> dict[str, Measure]:
         """What to estimate from each column. A difference of probabilities is a mean."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,7 @@ from steadystop.stats._cells import Floats
 
 FIRST_BATCHES = 128
 FEWEST_BATCHES = 16
-SLOW_PART = 1.0  # standard errors by which much larger batches may show more variance
-LUGSAIL = 2.0  # weight of the double batch size; 0 would give plain batch means
-LUGSAIL_FLOOR = 0.85
+LUGSAIL = 2.5  # 2 suits a memory that fades exponentially; the rest allows for slower ones
 
 
 class Level(NamedTuple):
@@ -54,40 +53,30 @@ def skewness(y: Floats) -> float:
     return float((d * d) @ d) / len(d)
 
 
-def levels(deviations: Floats) -> list[Level]:
+def levels(deviations: Floats) -> Iterator[Level]:
     """Meketon and Schmeiser's overlapping batch means, at each doubling of the batch size."""
     count = len(deviations)
     totals = np.zeros(count + 1)
     deviations.cumsum(out=totals[1:])
-    found = []
     size = max(count // FIRST_BATCHES, 1)
     while count / size >= FEWEST_BATCHES / 2:
         sums = totals[size:] - totals[:-size]
         square = float(sums.dot(sums)) / len(sums)
         product = float(sums[size:].dot(sums[:-size])) / (len(sums) - size)
         r = min(max(product / square, -1.0), 1.0) if square > 1e-24 else 0.0
-        found.append(Level(size, count / size, r, square / size / (count - size)))
+        yield Level(size, count / size, r, square / size / (count - size))
         size *= 2
-    return found
 
 
 def rebatch(deviations: Floats, max_lag1: float) -> Batching:
-    """Double the batch size while lag-1 is above `max_lag1`, or larger batches contradict it."""
-    ladder = levels(deviations)
+    """Double the batch size while lag-1 is above `max_lag1`."""
     chosen = None
-    for index in range(len(ladder) - 1):
-        level = ladder[index]
-        # Vats and Flegal's lugsail: the bias of batch means halves with each doubling, so
+    for level, double in pairwise(levels(deviations)):
+        # Vats and Flegal's lugsail: the bias of batch means about halves with each doubling, so
         # extrapolating from two sizes removes it.
-        extrapolated = level.variance + LUGSAIL * (ladder[index + 1].variance - level.variance)
-        variance = max(extrapolated, LUGSAIL_FLOOR * level.variance)
-        hides_slow_part = any(
-            larger.variance > variance * (1 + SLOW_PART * math.sqrt(4 / 3 / larger.batches))
-            for larger in ladder[index + 2 :]
-        )
-        passed = level.lag1 <= max_lag1 and not hides_slow_part
-        last = Batching(level, variance, 3 / 8 * level.batches, passed)
-        if passed:
+        variance = level.variance + LUGSAIL * max(double.variance - level.variance, 0)
+        last = Batching(level, variance, 3 / 8 * level.batches, level.lag1 <= max_lag1)
+        if last.settled:
             chosen = last
             if level.lag1 >= -max_lag1:  # else it is periodic, and larger batches do far better
                 break

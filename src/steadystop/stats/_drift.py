@@ -2,34 +2,62 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from steadystop.stats._batching import batch_means
-from steadystop.stats._cells import Cells
+from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._procedure import fit_mean
 from steadystop.stats._sketch import Distribution, Sketch
 
+# In standard deviations of a batch mean.
+CLIP = 3.0  # so that one huge excursion of a queue counts no more than any high batch
+SLACK = 0.5
+ALARM = 25.0
+SPLIT = 5.0  # standard errors between the means before and after
+
 
 def find_change(series: Cells | Sketch, p: float | None) -> float | None:
+    """About where the mean (or the `p`-quantile) changed, if it did.
+
+    The first half of the series says what is usual, and how large batches must be to be nearly
+    independent. So nothing is kept between calls, and a change is found while it is recent.
+    """
     half = len(series) // 2
-    if half < 100:
+    if half < 16:
         return None
     if isinstance(series, Sketch):
         level = Distribution(series.values[:half], series.weights[:half]).quantile(p or 0.5)
         series = series.cells((series.values <= level).astype(float))
     fit = fit_mean(series.head(half), auto_warmup=True, max_lag1=0.2, method="corrected")
-    if fit.problem or not fit.batch_size:
+    if fit.problem or fit.mean is None or not fit.batch_size:
         return None
     kept = series.drop(round((fit.deleted - series.start) / series.size))
+    with np.errstate(over="ignore"):
+        y = (kept.means - fit.mean) / (fit.error * math.sqrt(fit.kept / fit.batch_size))
+    y = np.clip(y, -1e100, 1e100)
     size = round(fit.batch_size / series.size)
-    y = (kept.means - fit.mean) / (fit.error * (fit.kept / fit.batch_size) ** 0.5)
+    batches = np.clip(batch_means(y, size), -CLIP, CLIP)
+    # The split test comes first as it is cheap, and spares most runs the import of river.
+    if _splits(batches).max() < SPLIT or not _page_hinkley(batches):
+        return None
+    limit = CLIP * math.sqrt(size)
+    return kept.start + (int(_splits(np.clip(y, -limit, limit)).argmax()) + 1) * kept.size
+
+
+def _splits(y: Floats) -> Floats:
+    """After each value, the difference between the means on either side, in standard errors."""
+    k = np.arange(1, len(y))
+    return np.asarray(np.abs(np.cumsum(y - y.mean())[:-1]) * np.sqrt(len(y) / (k * (len(y) - k))))
+
+
+def _page_hinkley(batches: Floats) -> bool:
     from river.drift import PageHinkley
 
-    detector = PageHinkley(delta=1, threshold=14, alpha=1, min_instances=20)
-    for z in np.clip(batch_means(y, size), -3, 3).tolist():
-        detector.update(z)
+    detector = PageHinkley(min_instances=16, delta=SLACK, threshold=ALARM, alpha=1)
+    for batch in batches.tolist():
+        detector.update(batch)
         if detector.drift_detected:
-            k = np.arange(1, len(y))
-            gain = np.cumsum(y - y.mean())[:-1] ** 2 / (k * (len(y) - k))
-            return kept.start + (int(np.argmax(gain)) + 1) * kept.size
-    return None
+            return True
+    return False

@@ -1,6 +1,6 @@
 """The one analysis: delete the warm-up, rebatch, and estimate the error of the mean.
 
-docs/method.md gives the reason for each rule, and `benchmarks.coverage --ablate` its effect.
+docs/method.md gives the reason for each rule, and the ablation benchmark its effect.
 """
 
 from __future__ import annotations
@@ -14,17 +14,18 @@ from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._fit import Fit, Problem
 from steadystop.stats._interval import t_quantile
 from steadystop.stats._textbook import textbook
-from steadystop.stats._warmup import mser, slope, warmup
+from steadystop.stats._warmup import MOST_DELETED, mser, slope, warmup
 
 FEWEST_OBSERVATIONS = 100
 FEWEST_CELLS = 32
-MOST_DELETED = 1 / 3
 TREND_LEVEL = 0.985
 FEWEST_STRETCHES = 40  # independent stretches; a random walk very seldom seems to have so many
 MOST_SKEW = 0.45  # of the mean; what five rare events give
-SHORT_RUN = 4.0
-SHORT_SKEWED_RUN = 100.0
-MOST_DOUBT = 0.4
+SHORT_RUN = 2.0
+SHORT_SKEWED_RUN = 135.0
+MOST_DOUBT = 0.48
+SLOW_PART = 0.1
+WILLINK = 0.5  # its longer arm is used on both sides, which doubles its effect
 
 
 def fit_mean(cells: Cells, *, auto_warmup: bool, max_lag1: float, method: str) -> Fit:
@@ -88,8 +89,12 @@ def _corrected(fit: Fit, deviations: Floats, max_lag1: float) -> None:
         return
     stretches = cell_variance / variance
     skew = skewness(deviations)
-    fit.error = math.sqrt(variance)
-    fit.skew = skew / math.sqrt(count)
+    # Variance beyond what the cells' own lag-1 explains comes from a slower part of the series.
+    # The run has seen less of that part, and there may be a still slower one.
+    r = min(float(deviations[1:].dot(deviations[:-1])) / count / cell_variance, 0.999)
+    unexplained = count / stretches * (1 - r) / max(1 + r, 0.001) - 1.25
+    fit.error = math.sqrt(variance) * (1 + SLOW_PART * min(max(unexplained, 0), 1))
+    fit.skew = WILLINK * skew / math.sqrt(count)
     # A run that happens to be quiet looks precise, and a stopping rule picks just such moments.
     # With skew, quiet also means low, and the sample's own skewness is then too small to warn.
     weight = SHORT_RUN + SHORT_SKEWED_RUN * min(skew * skew, 1)
@@ -102,9 +107,9 @@ def _corrected(fit: Fit, deviations: Floats, max_lag1: float) -> None:
     elif not settled or stretches < min(FEWEST_STRETCHES, count / 2) or fit.doubt > MOST_DOUBT:
         fit.problem = Problem.CORRELATED
         fit.growth = max(1.5, 1.5 * FEWEST_STRETCHES / stretches, 1.5 * fit.doubt / MOST_DOUBT)
-    elif abs(fit.skew) > MOST_SKEW:
+    elif (excess := skew * skew / count / MOST_SKEW**2) > 1:
         fit.problem = Problem.SKEWED
-        fit.growth = 2 * (fit.skew / MOST_SKEW) ** 2
+        fit.growth = 2 * excess
 
 
 def _flat(cells: Cells, kept: int) -> Problem | None:

@@ -16,6 +16,9 @@ from steadystop.stats._fit import Fit, Problem
 from steadystop.stats._pooling import members, pool
 from steadystop.stats._sketch import Distribution, Sketch
 
+FEWEST_BEYOND = 5  # observations on either side of the quantile
+SKEW_ALLOWANCE = 2.0
+
 
 @dataclass(frozen=True)
 class QuantileFit:
@@ -48,7 +51,15 @@ def fit_quantile(
     for name, ranks in waiting.items():
         fits[name] = replace(fits[name], problem=ranks.problem, growth=ranks.growth)
     used = [_after(kept[name], part) for name, part in members(fits).items()]
-    return QuantileFit(pool(fits), series, _distribution(used))
+    pooled = pool(fits)
+    # A rare share comes in clusters, and a run that has missed the large ones looks less skewed.
+    pooled.skew *= SKEW_ALLOWANCE
+    if (
+        pooled.problem is not Problem.SHORT
+        and (beyond := pooled.kept * min(p, 1 - p)) < FEWEST_BEYOND
+    ):
+        pooled.problem, pooled.growth = Problem.SKEWED, 2 * FEWEST_BEYOND / beyond
+    return QuantileFit(pooled, series, _distribution(used))
 
 
 def _after(sketch: Sketch, fit: Fit) -> Sketch:

@@ -9,12 +9,14 @@ import numpy as np
 from steadystop.stats._batching import batch_means
 from steadystop.stats._cells import Floats
 
+MOST_DELETED = 1 / 3  # while more is wanted, the run is still warming up
 MARGIN = 2.5  # MSER stops short on a fading transient, so this many times its cut is deleted
 ONE_SIDED = 0.75  # the least share of a transient that lies on its side of the later mean
 FAR_OUT = 2.0
-COARSE_MARGIN = 2.0
+COARSE_MARGIN = 3.0  # where there is room for it
+LEAST_COARSE_MARGIN = 1.5
 COARSE_BATCHES = 96
-COARSE_SIGNIFICANCE = 2.5
+COARSE_SIGNIFICANCE = 3.5
 
 
 def mser(y: Floats) -> int:
@@ -34,8 +36,10 @@ def warmup(y: Floats) -> int:
     # MSER sees only what stands out of the noise of one value, so a faint transient needs batches.
     if (size := len(y) // COARSE_BATCHES) > 1:
         coarse = batch_means(y[: len(y) // size * size], size)
-        if (faint := _transient(coarse, COARSE_SIGNIFICANCE)) > (cut > 0):
-            cut = max(cut, COARSE_MARGIN * faint * size)
+        faint = _transient(coarse, COARSE_SIGNIFICANCE) * size
+        if faint >= 3 * size and LEAST_COARSE_MARGIN * faint > cut:
+            room = max(math.floor(MOST_DELETED * len(y)), LEAST_COARSE_MARGIN * faint)
+            cut = min(COARSE_MARGIN * faint, room)
     return math.ceil(cut)
 
 

@@ -58,16 +58,17 @@ def _one_run(study: Study, measures: Mapping[str, Measure]) -> Iterable[str]:
             yield (
                 f"Confidence intervals{scope(names)} came from the textbook method of batch "
                 "means: once the lag-1 autocorrelation of 100 to 400 batch means was at most "
-                f"{limit:g}, the data were rebatched into 30 to 40 batches, and Student's t was "
-                "applied with no further correction."
+                f"{limit:g}, the data were rebatched into 30 to 40 batches, checked with von "
+                "Neumann's test, and Student's t was applied with no further correction."
             )
         else:
             yield (
                 f"Confidence intervals{scope(names)} came from batch means. The batch size was "
                 f"doubled while the lag-1 autocorrelation of the batch means exceeded {limit:g}, "
-                "and the kept data were tested for a trend. The variance was corrected for "
-                "leftover correlation, and the Student's t interval was widened for skewness by "
-                "Willink's method."
+                "and the kept data were tested for a trend. The variance was estimated from "
+                "overlapping batches with a lugsail correction for leftover correlation, and the "
+                "Student's t interval was widened for skewness (after Willink) and for a run that "
+                "is short beside the memory of the series."
             )
     if any(m.time_weighted for m in measures.values()):
         yield "Batches of time-weighted measures were equal spans of simulated time."

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+BUILD_INPUTS := pyproject.toml setup.py \
+	$(foreach pxd,$(wildcard src/steadystop/*/*.pxd),$(pxd) $(pxd:.pxd=.py))
+
+.PHONY: demo test lint benchmarks clean
+
+demo: .venv/installed
+	$(BIN)/steadystop demo
+
+test: .venv/installed-test
+	$(BIN)/pytest -n auto
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmarks: .venv/installed-benchmark
+	for name in speed reading service replications coverage; do \
+		$(BIN)/python -m benchmarks.$$name || exit; done
+
+clean:
+	rm -rf .venv build dist src/steadystop/*/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@ .venv/installed

@@ -1,0 +1,34 @@
+"""The rules of the procedure, each with the constants that switch it off."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+from steadystop.stats import _batching, _procedure, _warmup
+
+# For each rule: the settings without it, and the start of the label of a case that needs it.
+RULES = {
+    "warm-up margin": ([(_warmup, "MARGIN", 1), (_warmup, "COARSE_BATCHES", 10**9)], "faint"),
+    "MSER on batches": ([(_warmup, "COARSE_BATCHES", 10**9)], "very faint"),
+    "real transients only": ([(_warmup, "FAR_OUT", 0)], "M/M/1 0.9, first"),
+    "far-out transients": ([(_warmup, "FAR_OUT", 1e300)], "late hump"),
+    "lugsail": ([(_batching, "LUGSAIL", 0)], "AR(1) 0.995, ±1%"),
+    "slow part": ([(_procedure, "SLOW_PART", 0)], "fainter slow part"),
+    "short run": ([(_procedure, "SHORT_RUN", 0)], "AR(1) 0.995, ±3.75%"),
+    "short skewed run": ([(_procedure, "SHORT_SKEWED_RUN", 0)], "M/M/1 0.9, ±15%"),
+    "Willink": ([(_procedure, "WILLINK", 0)], "lognormal, σ = 1.5"),
+    "rare events": ([(_procedure, "MOST_SKEW", 1e9)], "Bernoulli 0.0002"),
+    "enough stretches": ([(_procedure, "FEWEST_STRETCHES", 0)], "random walk from"),
+    "trend test": ([(_procedure, "TREND_LEVEL", 1 - 1e-15)], "trend of 0.0001"),
+}
+
+
+@contextmanager
+def without(*rules: str) -> Iterator[None]:
+    with ExitStack() as stack:
+        for rule in rules:
+            for module, name, value in RULES[rule][0]:
+                stack.enter_context(patch.object(module, name, value))
+        yield

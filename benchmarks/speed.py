@@ -1,0 +1,175 @@
+"""What steadystop costs, as ratios to a reference that is timed in the same run.
+
+Every monitor has a target that it does not reach, so its checks are included.
+"""
+
+from __future__ import annotations
+
+import gc
+import random
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from statistics import median
+
+import numpy as np
+import simpy
+from river.stats import Mean
+
+from benchmarks.coverage.cases import MM1, Case
+from benchmarks.coverage.processes import queue
+from benchmarks.coverage.runs import generators, kim_report
+from steadystop import Measure, Monitor, QuantileMonitor, Study, TimeWeightedMonitor
+from steadystop.monitors._accumulator import COMPILED
+from steadystop_adapters.simpy import attach, observer
+
+FAR = 1e-5
+
+
+def seconds(work: Callable[[], object]) -> float:
+    gc.collect()
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def race(ours: Callable, theirs: Callable, rounds: int = 5) -> tuple[float, float]:
+    """The median of the ratios of alternating rounds, and our median time."""
+    pairs = [(seconds(ours), seconds(theirs)) for _ in range(rounds)]
+    return median(a / b for a, b in pairs), median(a for a, _ in pairs)
+
+
+def row(name: str, value: float, limit: float | None, detail: str = "") -> None:
+    target = "none" if limit is None else f"{limit:g}" + " (missed)" * (value > limit)
+    print(f"| {name} | {value:.4g} | {target} | {detail} |", flush=True)
+
+
+def updates() -> None:
+    n = 10_000_000
+    values = queue(0.9).sample(np.random.default_rng(1), n).tolist()
+    times = np.arange(n, dtype=float).tolist()
+
+    def feed(make: Callable) -> None:
+        subject = make()
+        for x in values:
+            subject.update(x)
+
+    def feed_timed() -> None:
+        subject = TimeWeightedMonitor(FAR)
+        for t, x in zip(times, values, strict=True):
+            subject.update(t, x)
+
+    def feed_study() -> None:
+        study = Study({"wait": Measure(rel_tol=FAR)})
+        for x in values:
+            study.update("wait", x)
+
+    for name, work, limit in [
+        ("Monitor", partial(feed, partial(Monitor, FAR)), 0.35),
+        ("TimeWeightedMonitor", feed_timed, 1),
+        ("QuantileMonitor", partial(feed, partial(QuantileMonitor, 0.95, FAR)), 1),
+        ("Study", feed_study, None),
+    ]:
+        ratio, spent = race(work, partial(feed, Mean), 3)
+        row(f"`{name}.update` / river's `Mean.update`", ratio, limit, f"{spent / n * 1e9:.0f} ns")
+
+
+def bulk() -> None:
+    data = queue(0.9).sample(np.random.default_rng(1), 100_000_000)
+    for size in (10_000, 100_000, 1_000_000, 100_000_000):
+        chunks = np.split(data, len(data) // size)
+        ratio, spent = race(
+            lambda chunks=chunks: list(map(Monitor(FAR).update_many, chunks)),
+            lambda chunks=chunks: list(map(np.sum, chunks)),
+        )
+        row(f"`update_many` / `numpy.sum`, chunks of {size:,}", ratio, 3, f"{spent * 10:.2f} ns")
+
+
+def model(how: str | None) -> None:
+    """20,000 customers of an M/M/1 queue at load 0.9."""
+    rng, env = random.Random(1), simpy.Environment()
+    server, monitor = simpy.Resource(env), Monitor(FAR)
+    observe = {"update": monitor.update, "observer": observer(env, monitor)}.get(how)
+    if how == "attach":
+        attach(server, monitor)
+
+    def customer():
+        arrived = env.now
+        with server.request() as turn:
+            yield turn
+            wait = env.now - arrived
+            if observe:
+                observe(wait)
+            yield env.timeout(rng.expovariate(1))
+
+    def arrivals():
+        for _ in range(20_000):
+            yield env.timeout(rng.expovariate(0.9))
+            env.process(customer())
+
+    env.process(arrivals())
+    env.run()
+
+
+def overhead() -> None:
+    for how, limit in (("update", 1.02), ("observer", 1.02), ("attach", 1.02)):
+        ratio, _ = race(partial(model, how), partial(model, None), 61)
+        row(f"SimPy model with `{how}` / without", ratio, limit)
+
+
+def decision() -> None:
+    """Both get the same series, made beforehand, in pieces."""
+    case, ours, theirs = Case(*MM1, 0.075), 0.0, 0.0
+    for rng in generators(1, "speed", 20):
+        data = case.process.sample(rng, 3_100_000)
+        monitor, taken = Monitor(case.rel_tol), [0]
+
+        def more(count: int, data=data, taken=taken) -> np.ndarray:
+            taken[0] += count
+            return data[taken[0] - count : taken[0]]
+
+        ours += seconds(partial(any, map(monitor.update_many, np.split(data, 310))))
+        theirs += seconds(partial(kim_report, case, more))
+    row("Deciding the stop / kim-convergence", ours / theirs, 0.02, f"{ours / 20 * 1e3:.1f} ms")
+
+
+def memory() -> None:
+    rng = np.random.default_rng(1)
+    pool = rng.normal(10, 1, 2_000_000)
+    tracemalloc.start()
+    monitor = Monitor(1e-9)
+    for done in range(1, 1001):
+        start = rng.integers(1_000_000)
+        monitor.update_many(pool[start : start + 1_000_000])
+        if done in (1, 1000):
+            row(f"kB held after {done * 10**6:,}", tracemalloc.get_traced_memory()[0] / 1000, 100)
+    tracemalloc.stop()
+
+
+def imports() -> None:
+    def spent(module: str) -> float:
+        script = (
+            f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+        )
+        return float(subprocess.check_output([sys.executable, "-c", script]))
+
+    ratios = [spent("steadystop") / spent("numpy") for _ in range(21)]
+    row("`import steadystop` / `import numpy`", median(ratios), 1.5)
+
+
+def main() -> None:
+    parts = {f.__name__: f for f in (updates, bulk, overhead, decision, memory, imports)}
+    Monitor(FAR).update_many(
+        np.random.default_rng(1).random(10_000)
+    )  # scipy loads at the first check
+    print(f"The accumulator is {'compiled' if COMPILED else 'interpreted'}.\n")
+    print("| What | Measured | Target, at most | Ours, each |\n|---|---|---|---|")
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from steadystop import Monitor, analyze, diagnose
+from steadystop.stats._batching import levels
+from steadystop.stats._diagnostics import schruben, von_neumann
+from steadystop.stats._interval import multiplier
+from steadystop.stats._warmup import mser
+from tests.series import ar, noise
+
+
+@given(st.integers(4, 200))
+def test_mser_minimizes_the_naive_standard_error(n):
+    y = noise(n, n) + 5 * np.exp(-np.arange(n) / 5)
+    assert mser(y) == np.argmin([y[d:].var() / (n - d) for d in range(n // 2 + 1)])
+
+
+def test_overlapping_batch_means_are_unbiased_on_noise():
+    rows = np.random.default_rng(0).normal(size=(2000, 300))
+    found = np.mean(
+        [[level.variance for level in levels(row - row.mean())] for row in rows], axis=0
+    )
+    assert found * 300 == pytest.approx(1, abs=0.04)
+
+
+def test_the_multiplier_is_t_or_willinks_longer_arm():
+    assert multiplier(9, 0, 0.95) == pytest.approx(2.262, abs=1e-3)
+    b = 0.3 / 6
+    arms = [(np.cbrt(1 + 6 * b * (z - b)) - 1) / (2 * b) for z in (2.262, -2.262)]
+    assert (
+        multiplier(9, 0.3, 0.95) == multiplier(9, -0.3, 0.95) == pytest.approx(-arms[1], abs=1e-3)
+    )
+
+
+def test_both_tests_are_standard_normal_on_noise():
+    rows = np.random.default_rng(0).normal(size=(3000, 40))
+    for values in ([von_neumann(y) for y in rows], [schruben(y, 1 / math.sqrt(40)) for y in rows]):
+        assert (np.mean(values), np.std(values)) == pytest.approx((0, 1), abs=0.06)
+
+
+def test_diagnostics_find_a_low_start_that_was_not_deleted():
+    x = noise(20_000) - 0.5 * np.exp(-np.arange(20_000) / 1000)
+    kept, deleted = diagnose(x, warmup=0), diagnose(x)
+    assert kept.schruben > 2 > abs(deleted.schruben) / 1.5
+    assert kept.schruben_p < 0.05
+
+
+def test_the_standard_error_levels_off_with_batch_size():
+    monitor = Monitor()
+    monitor.update_many(ar(0.99, 200_000))
+    found = monitor.diagnostics()
+    exact = 100 / math.sqrt(200_000)
+    assert found.levels[0].standard_error < 0.75 * exact
+    assert found.levels[-3].standard_error == pytest.approx(exact, rel=0.35)
+    assert found.to_dict()["levels"][0]["lag1"] > 0.3
+    assert Monitor().diagnostics() is None
+
+
+def test_the_textbook_interval():
+    runs = [(x := noise(1800, seed), analyze(x, method="textbook", warmup=0)) for seed in range(40)]
+    valid = [(x, result) for x, result in runs if result.status == "running"]
+    assert len(valid) > 30
+    for x, result in valid:
+        assert (result.batches, result.batch_size) == (30, 60)
+        error = x.reshape(30, 60).mean(axis=1).std(ddof=1) / math.sqrt(30)
+        assert result.half_width == pytest.approx(2.0452 * error, rel=1e-4)
+    assert analyze(ar(0.99, 5000, mean=0), method="textbook", warmup=0).status == "correlated"
