@@ -7,6 +7,7 @@ default seed is kept for reporting.
 from __future__ import annotations
 
 import argparse
+import logging
 import math
 import multiprocessing
 import os
@@ -67,7 +68,7 @@ class Tables:
 
     def _rival(self, job: Callable[[Case, Rng], Run], share: float) -> Iterator[tuple]:
         yield "Case", "Coverage %", "n / n*"
-        for case in STANDARD + FURTHER:
+        for case in STANDARD:
             if self.wanted(case.label):
                 t = self.tally(case.label, partial(job, case), share)
                 yield case.label, t, f"{t.mean_n / case.ideal_n:.2f}"
@@ -122,6 +123,7 @@ def main() -> None:
     parser.add_argument("--only", default="", help="only the cases whose label holds this text")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_args()
+    logging.disable()  # or every alarm is printed
     if wrong := set(options.tables) - set(names):
         parser.error(f"no table {wrong.pop()!r}")
     for name in options.tables or names:

@@ -10,16 +10,16 @@ from steadystop.stats import _batching, _procedure, _warmup
 
 # For each rule: the settings without it, and the start of the label of a case that needs it.
 RULES = {
-    "warm-up margin": ([(_warmup, "MARGIN", 1), (_warmup, "COARSE_BATCHES", 10**9)], "faint"),
+    "warm-up margin": ([(_warmup, name, 1) for name in ("MARGIN", "COARSE_MARGIN", "LEAST_COARSE_MARGIN")], "faint"),
     "MSER on batches": ([(_warmup, "COARSE_BATCHES", 10**9)], "very faint"),
-    "real transients only": ([(_warmup, "FAR_OUT", 0)], "M/M/1 0.9, first"),
-    "far-out transients": ([(_warmup, "FAR_OUT", 1e300)], "late hump"),
+    "real transients only": ([(_warmup, "FAR_OUT", 0)], "M/M/1 0.9, ±50%"),
+    "far-out transients": ([(_warmup, "FAR_OUT", 1e300)], "late spike"),
     "lugsail": ([(_batching, "LUGSAIL", 0)], "AR(1) 0.995, ±1%"),
     "slow part": ([(_procedure, "SLOW_PART", 0)], "fainter slow part"),
     "short run": ([(_procedure, "SHORT_RUN", 0)], "AR(1) 0.995, ±3.75%"),
     "short skewed run": ([(_procedure, "SHORT_SKEWED_RUN", 0)], "M/M/1 0.9, ±15%"),
-    "Willink": ([(_procedure, "WILLINK", 0)], "lognormal, σ = 1.5"),
-    "rare events": ([(_procedure, "MOST_SKEW", 1e9)], "Bernoulli 0.0002"),
+    "Willink": ([(_procedure, "SLIGHT_SKEW", 1e9)], "lognormal, σ = 1.5"),
+    "rare events": ([(_procedure, "MOST_SKEW", 1e9)], "rare losses"),
     "enough stretches": ([(_procedure, "FEWEST_STRETCHES", 0)], "random walk from"),
     "trend test": ([(_procedure, "TREND_LEVEL", 1 - 1e-15)], "trend of 0.0001"),
 }

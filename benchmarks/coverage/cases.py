@@ -1,4 +1,4 @@
-"""The cases: a process and a relative target."""
+"""The cases: a process and a target."""
 
 from __future__ import annotations
 
@@ -29,11 +29,19 @@ class Case:
     rel_tol: float
     tight: bool = False  # run length is held against n*
     confidence: float = 0.95
+    absolute: bool = False  # the target is given as that share of the true mean
 
     @property
     def label(self) -> str:
         level = "" if self.confidence == 0.95 else f" at {self.confidence:.0%}"
-        return f"{self.name}, ±{self.rel_tol * 100:g}%{level}"
+        width = f"{self.target['abs_tol']:.3g}" if self.absolute else f"{self.rel_tol * 100:g}%"
+        return f"{self.name}, ±{width}{level}"
+
+    @property
+    def target(self) -> dict[str, float]:
+        if self.absolute:
+            return {"abs_tol": self.rel_tol * self.process.mean}
+        return {"rel_tol": self.rel_tol}
 
     @property
     def ideal_n(self) -> float:
@@ -48,6 +56,7 @@ LOGNORMAL = independent(lambda r, n: r.lognormal(0, 1, n), math.exp(0.5), math.e
 HEAVY = independent(
     lambda r, n: r.lognormal(0, 1.5, n), math.exp(1.125), math.exp(2.25) * math.expm1(2.25)
 )
+LOSSES = independent(lambda r, n: r.exponential(1, n) * (r.random(n) < 5e-4), 5e-4, 1e-3 - 25e-8)
 PARETO = independent(lambda r, n: r.pareto(3.5, n) + 1, 1.4, 3.5 / (2.5**2 * 1.5))
 
 STANDARD = [
@@ -88,6 +97,9 @@ FURTHER = [
     Case("plateau", arma([0.5], 10).plus(lambda i: 1.5 * (i < 1500)), 0.003),
     Case("lognormal, σ = 1.5", HEAVY, 0.15),
     Case("late hump", normal(10).plus(lambda i: 5 * np.exp(-(((i - 700) / 200) ** 2))), 0.002),
+    Case("late spike", normal(10).plus(lambda i: 1e4 * (i == 50)), 0.002),
+    Case("rare losses", LOSSES, 0.8, absolute=True),
+    Case("M/M/1 0.8", queue(0.8), 0.15, absolute=True),
     Case("M/M/1 0.7", queue(0.7), 0.3),
     Case("Bernoulli 0.0002", bernoulli(0.0002), 0.9),
 ]

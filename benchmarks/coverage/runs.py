@@ -54,7 +54,7 @@ def covers(result, truth: float) -> bool:
 
 
 def monitored(case: Case, rng: Rng, method: str = "corrected", forecast: bool = False) -> Run:
-    monitor = Monitor(case.rel_tol, confidence=case.confidence, method=method, max_n=LONGEST)
+    monitor = Monitor(**case.target, confidence=case.confidence, method=method, max_n=LONGEST)
     first = None
     look = 500
     for chunk in case.process.chunks(rng):

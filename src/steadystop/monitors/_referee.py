@@ -63,14 +63,20 @@ class Referee:
     def check(self, streams: Mapping[str, Snapshot]) -> Result:
         """Judge, and set the next check: part of the way to the forecast, within limits."""
         verdict = self.verdict(streams)
-        n = verdict.result.n
-        if verdict.result.status is Status.CONVERGED:
+        result, fit = verdict.result, verdict.fit
+        n = result.n
+        if result.status is Status.CONVERGED:
+            # What is kept must be long enough by itself, or cutting a drift's start would hide it.
+            missing = self.measure.min_n - round(n * fit.kept / (fit.deleted + fit.kept))
+            if missing > 0:
+                self.due = n + missing
+                return self.live(result)
             step = n / 4  # only a study goes on from here, while another measure holds it up
         else:
-            least = n * (0.02 if verdict.result.status is Status.RUNNING else 0.08)
+            least = n * (0.02 if result.status is Status.RUNNING else 0.08)
             step = min(max((verdict.forecast - n) * 0.4, least), n)
         self.due = max(n + math.ceil(step), self.measure.min_n)
-        return verdict.result
+        return result
 
     def watch(self, name: str, streams: Mapping[str, Snapshot]) -> Result | None:
         """The check of a measure with no target. Gives a result if the steady state has changed."""

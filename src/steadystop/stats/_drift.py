@@ -8,6 +8,7 @@ import numpy as np
 
 from steadystop.stats._batching import batch_means
 from steadystop.stats._cells import Cells, Floats
+from steadystop.stats._fit import MOST_DOUBT
 from steadystop.stats._procedure import fit_mean
 from steadystop.stats._sketch import Distribution, Sketch
 
@@ -31,7 +32,7 @@ def find_change(series: Cells | Sketch, p: float | None) -> float | None:
         level = Distribution(series.values[:half], series.weights[:half]).quantile(p or 0.5)
         series = series.cells((series.values <= level).astype(float))
     fit = fit_mean(series.head(half), auto_warmup=True, max_lag1=0.2, method="corrected")
-    if fit.problem or fit.mean is None or not fit.batch_size:
+    if fit.problem or fit.doubt > MOST_DOUBT or fit.mean is None or not fit.batch_size:
         return None
     kept = series.drop(round((fit.deleted - series.start) / series.size))
     with np.errstate(over="ignore"):

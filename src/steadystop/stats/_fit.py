@@ -8,6 +8,8 @@ from enum import Enum, auto
 
 from steadystop.stats._interval import multiplier
 
+MOST_DOUBT = 0.48  # in a result; one stream of several may have three times as much
+
 
 class Problem(Enum):
     """Why no interval can be given."""

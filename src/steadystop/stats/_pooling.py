@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steadystop.stats._fit import Fit, Problem
+from steadystop.stats._fit import MOST_DOUBT, Fit, Problem
 from steadystop.stats._interval import t_quantile
 
 FALSE_DISAGREEMENT = 0.002  # the chance, at one check, of blaming streams that agree
@@ -30,6 +30,14 @@ def members(fits: Mapping[str, Fit]) -> dict[str, Fit]:
 
 
 def pool(fits: Mapping[str, Fit]) -> Fit:
+    """The fit of a measure, from that of its one stream or of each of several."""
+    fit = _combined(fits)
+    if fit.problem is None and fit.doubt > MOST_DOUBT:
+        return replace(fit, problem=Problem.CORRELATED, growth=1.5 * fit.doubt / MOST_DOUBT)
+    return fit
+
+
+def _combined(fits: Mapping[str, Fit]) -> Fit:
     """The mean of all kept data. It is valid when the streams agree and half of the data lie in
     streams that are valid alone."""
     counted = members(fits)
@@ -56,8 +64,8 @@ def pool(fits: Mapping[str, Fit]) -> Fit:
         ratios = errors / error
         pooled.df = 1 / float(ratios**4 @ [1 / fit.df for fit in parts])  # Satterthwaite
         pooled.skew = float(ratios**3 @ [fit.skew for fit in parts])
-        # The doubt about a run falls as its length grows, and so with the number of streams.
-        pooled.doubt = float(shares**2 @ [fit.doubt for fit in parts])
+        # More streams lessen the doubt, but more slowly than length does: each has its own start.
+        pooled.doubt = float(shares**1.5 @ [fit.doubt for fit in parts])
     invalid = [fit for fit in parts if fit.problem]
     if sum(fit.kept for fit in invalid) > kept / 2:
         worst = max(invalid, key=lambda fit: fit.kept)

@@ -9,23 +9,22 @@ import math
 
 import numpy as np
 
-from steadystop.stats._batching import rebatch, skewness
+from steadystop.stats._batching import LUGSAIL, rebatch, skewness
 from steadystop.stats._cells import Cells, Floats
-from steadystop.stats._fit import Fit, Problem
+from steadystop.stats._fit import MOST_DOUBT, Fit, Problem
 from steadystop.stats._interval import t_quantile
 from steadystop.stats._textbook import textbook
 from steadystop.stats._warmup import MOST_DELETED, mser, slope, warmup
 
 FEWEST_OBSERVATIONS = 100
 FEWEST_CELLS = 32
-TREND_LEVEL = 0.985
+TREND_LEVEL = 0.975
 FEWEST_STRETCHES = 40  # independent stretches; a random walk very seldom seems to have so many
 MOST_SKEW = 0.45  # of the mean; what five rare events give
 SHORT_RUN = 2.0
 SHORT_SKEWED_RUN = 135.0
-MOST_DOUBT = 0.48
 SLOW_PART = 0.1
-WILLINK = 0.5  # its longer arm is used on both sides, which doubles its effect
+SLIGHT_SKEW = 0.03  # of the mean; a symmetric interval needs no allowance for so little
 
 
 def fit_mean(cells: Cells, *, auto_warmup: bool, max_lag1: float, method: str) -> Fit:
@@ -94,17 +93,17 @@ def _corrected(fit: Fit, deviations: Floats, max_lag1: float) -> None:
     r = min(float(deviations[1:].dot(deviations[:-1])) / count / cell_variance, 0.999)
     unexplained = count / stretches * (1 - r) / max(1 + r, 0.001) - 1.25
     fit.error = math.sqrt(variance) * (1 + SLOW_PART * min(max(unexplained, 0), 1))
-    fit.skew = WILLINK * skew / math.sqrt(count)
+    fit.skew = math.copysign(max(abs(skew) / math.sqrt(count) - SLIGHT_SKEW, 0), skew)
     # A run that happens to be quiet looks precise, and a stopping rule picks just such moments.
     # With skew, quiet also means low, and the sample's own skewness is then too small to warn.
     weight = SHORT_RUN + SHORT_SKEWED_RUN * min(skew * skew, 1)
     fit.doubt = weight * max(1 / stretches - 1 / count, 0)
 
     trend = slope(deviations) ** 2
-    noise = max(variance - 3 * trend / level.batches, 0)  # less the trend's own share
+    noise = max(variance - (1 + LUGSAIL) * trend / level.batches, 0)  # less the trend's own share
     if trend > noise * t_quantile(fit.df, TREND_LEVEL) ** 2:
         fit.problem = Problem.TREND
-    elif not settled or stretches < min(FEWEST_STRETCHES, count / 2) or fit.doubt > MOST_DOUBT:
+    elif not settled or stretches < min(FEWEST_STRETCHES, count / 2) or fit.doubt > 3 * MOST_DOUBT:
         fit.problem = Problem.CORRELATED
         fit.growth = max(1.5, 1.5 * FEWEST_STRETCHES / stretches, 1.5 * fit.doubt / MOST_DOUBT)
     elif (excess := skew * skew / count / MOST_SKEW**2) > 1:

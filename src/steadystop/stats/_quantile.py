@@ -17,7 +17,6 @@ from steadystop.stats._pooling import members, pool
 from steadystop.stats._sketch import Distribution, Sketch
 
 FEWEST_BEYOND = 5  # observations on either side of the quantile
-SKEW_ALLOWANCE = 2.0
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,6 @@ def fit_quantile(
         fits[name] = replace(fits[name], problem=ranks.problem, growth=ranks.growth)
     used = [_after(kept[name], part) for name, part in members(fits).items()]
     pooled = pool(fits)
-    # A rare share comes in clusters, and a run that has missed the large ones looks less skewed.
-    pooled.skew *= SKEW_ALLOWANCE
     if (
         pooled.problem is not Problem.SHORT
         and (beyond := pooled.kept * min(p, 1 - p)) < FEWEST_BEYOND

@@ -12,11 +12,11 @@ from steadystop.stats._cells import Floats
 MOST_DELETED = 1 / 3  # while more is wanted, the run is still warming up
 MARGIN = 2.5  # MSER stops short on a fading transient, so this many times its cut is deleted
 ONE_SIDED = 0.75  # the least share of a transient that lies on its side of the later mean
-FAR_OUT = 2.0
-COARSE_MARGIN = 3.0  # where there is room for it
+FAR_OUT = 3.0
+COARSE_MARGIN = 4.0  # where there is room for it
 LEAST_COARSE_MARGIN = 1.5
 COARSE_BATCHES = 96
-COARSE_SIGNIFICANCE = 3.5
+COARSE_SIGNIFICANCE = 3.0
 
 
 def mser(y: Floats) -> int:
@@ -47,7 +47,8 @@ def _transient(y: Floats, significance: float) -> int:
     """As much of MSER's cut as is a real transient.
 
     MSER also cuts away a queue's ordinary high excursions, which biases mean and variance down.
-    A real transient lies on one side from the very start, or goes far beyond anything later.
+    A real transient lies on one side from the very start, or early on goes far beyond
+    anything later.
     """
     cut = mser(y)
     if cut == 0:
@@ -59,7 +60,7 @@ def _transient(y: Floats, significance: float) -> int:
         return 0
     lead = ((head * total > 0) - ONE_SIDED).cumsum()
     one_sided = int(lead.argmax()) + 1 if lead.max() > 0 else 0
-    far_out = np.flatnonzero(np.abs(head) > FAR_OUT * np.abs(rest).max())
+    far_out = np.flatnonzero(np.abs(head[: len(y) // 8]) > FAR_OUT * np.abs(rest).max())
     return max(one_sided, int(far_out[-1]) + 1 if len(far_out) else 0)
 
 
