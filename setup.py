@@ -24,6 +24,7 @@ extensions = cythonize(
         "language_level": 3,
         "annotation_typing": False,  # annotations are for mypy; C types are in the .pxd
         "binding": False,  # plain method descriptors are quicker to call
+        "always_allow_keywords": False,  # and so are those with one positional argument
         "auto_pickle": False,
         "boundscheck": False,
         "wraparound": False,

@@ -89,7 +89,7 @@ def bulk() -> None:
 
 
 def model(how: str | None) -> None:
-    """20,000 customers of an M/M/1 queue at load 0.9."""
+    """100,000 customers of an M/M/1 queue at load 0.9."""
     rng, env = random.Random(1), simpy.Environment()
     server, monitor = simpy.Resource(env), Monitor(FAR)
     observe = {"update": monitor.update, "observer": observer(env, monitor)}.get(how)
@@ -106,7 +106,7 @@ def model(how: str | None) -> None:
             yield env.timeout(rng.expovariate(1))
 
     def arrivals():
-        for _ in range(20_000):
+        for _ in range(100_000):
             yield env.timeout(rng.expovariate(0.9))
             env.process(customer())
 
@@ -115,9 +115,9 @@ def model(how: str | None) -> None:
 
 
 def overhead() -> None:
-    for how, limit in (("update", 1.02), ("observer", 1.02), ("attach", 1.02)):
-        ratio, _ = race(partial(model, how), partial(model, None), 61)
-        row(f"SimPy model with `{how}` / without", ratio, limit)
+    for how in ("update", "observer", "attach"):
+        ratio, _ = race(partial(model, how), partial(model, None), 31)
+        row(f"SimPy model with `{how}` / without", ratio, 1.02)
 
 
 def decision() -> None:
@@ -162,9 +162,6 @@ def imports() -> None:
 
 def main() -> None:
     parts = {f.__name__: f for f in (updates, bulk, overhead, decision, memory, imports)}
-    Monitor(FAR).update_many(
-        np.random.default_rng(1).random(10_000)
-    )  # scipy loads at the first check
     print(f"The accumulator is {'compiled' if COMPILED else 'interpreted'}.\n")
     print("| What | Measured | Target, at most | Ours, each |\n|---|---|---|---|")
     for name in sys.argv[1:] or parts:

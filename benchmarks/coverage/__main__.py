@@ -77,7 +77,7 @@ class Tables:
         return self._rival(partial(monitored, method="textbook"), 1)
 
     def kim(self) -> Iterator[tuple]:
-        return self._rival(kim, 0.05)
+        return self._rival(kim, 0.04)
 
     def unsteady(self) -> Iterator[tuple]:
         yield "Series", "Called converged, %"

@@ -10,9 +10,12 @@ from steadystop.stats import _batching, _procedure, _warmup
 
 # For each rule: the settings without it, and the start of the label of a case that needs it.
 RULES = {
-    "warm-up margin": ([(_warmup, name, 1) for name in ("MARGIN", "COARSE_MARGIN", "LEAST_COARSE_MARGIN")], "faint"),
+    "warm-up margin": (
+        [(_warmup, name, 1) for name in ("MARGIN", "COARSE_MARGIN", "LEAST_COARSE_MARGIN")],
+        "faint",
+    ),
     "MSER on batches": ([(_warmup, "COARSE_BATCHES", 10**9)], "very faint"),
-    "real transients only": ([(_warmup, "FAR_OUT", 0)], "M/M/1 0.9, ±50%"),
+    "real transients only": ([(_warmup, "ONE_SIDED", -1)], "M/M/1 0.9, ±50%"),
     "far-out transients": ([(_warmup, "FAR_OUT", 1e300)], "late spike"),
     "lugsail": ([(_batching, "LUGSAIL", 0)], "AR(1) 0.995, ±1%"),
     "slow part": ([(_procedure, "SLOW_PART", 0)], "fainter slow part"),

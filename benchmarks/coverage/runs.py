@@ -89,7 +89,7 @@ def kim(case: Case, rng: Rng) -> Run:
 def kim_report(case: Case, more: Callable[[int], np.ndarray]) -> dict:
     from kim_convergence import run_length_control
 
-    with contextlib.redirect_stdout(io.StringIO()):  # it warns of a default on every call
+    with contextlib.redirect_stderr(io.StringIO()):  # it warns of a default on every call
         report = run_length_control(
             get_trajectory=more,
             number_of_variables=1,

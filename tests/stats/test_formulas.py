@@ -2,13 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import stdtrit
 
 from steadystop import Monitor, analyze, diagnose
 from steadystop.stats._batching import levels
 from steadystop.stats._diagnostics import schruben, von_neumann
-from steadystop.stats._interval import multiplier
+from steadystop.stats._interval import multiplier, t_quantile
 from steadystop.stats._warmup import mser
 from tests.series import ar, noise
 
@@ -25,6 +26,13 @@ def test_overlapping_batch_means_are_unbiased_on_noise():
         [[level.variance for level in levels(row - row.mean())] for row in rows], axis=0
     )
     assert found * 300 == pytest.approx(1, abs=0.04)
+
+
+@settings(max_examples=500)
+@given(df=st.floats(1, 12) | st.floats(12, 1e9), digits=st.floats(0.31, 6))
+def test_the_t_quantile_has_six_digits(df, digits):
+    tail = 10**-digits
+    assert t_quantile(df, 1 - tail) == pytest.approx(-stdtrit(df, tail / 2), rel=1e-6)
 
 
 def test_the_multiplier_is_t_or_willinks_longer_arm():

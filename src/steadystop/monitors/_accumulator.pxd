@@ -3,6 +3,16 @@ cimport cython
 from libc cimport math
 
 cdef Py_ssize_t CELLS, SKETCH_CELLS, SLOTS
+cdef bint _COMPILED
+
+cdef extern from "Python.h":
+    """
+    #define method_of(cls, method)  PyDescr_NewMethod((PyTypeObject *)(cls), ((PyMethodDescrObject *)(method))->d_method)
+    """
+    object method_of(object cls, object method)
+
+cdef double _real(value) except? -1
+cdef double _whole(value) except? -1
 
 @cython.locals(lanes=double[8], i=Py_ssize_t, k=int, whole=Py_ssize_t, total=double)
 cpdef bint all_finite(const double[::1] values)
@@ -14,6 +24,7 @@ cdef class Accumulator:
     cdef public Py_ssize_t _count
     cdef public double _skip
     cdef public object _lock
+    cdef object __weakref__
 
     @cython.final
     cdef inline bint _counted(self) except -1

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from threading import RLock
+from types import MethodDescriptorType
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._sketch import Sketch, strata
 
 COMPILED = not __file__.endswith(".py")
+_COMPILED = COMPILED  # a C variable, for the hot path
 NEVER = 2**62
 CELLS = 2048
 SKETCH_CELLS = 512
@@ -27,7 +29,7 @@ SLOTS = 32
 
 def all_finite(values: Floats) -> bool:
     """One pass and no allocation: x * 0 is 0 for a finite x, and NaN otherwise."""
-    if not COMPILED:
+    if not _COMPILED:
         return bool(np.isfinite(values).all())
     lanes = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
     whole = len(values) // 8
@@ -40,6 +42,27 @@ def all_finite(values: Floats) -> bool:
     for i in range(8 * whole, len(values)):
         total += values[i] * 0.0
     return total == 0.0
+
+
+def _real(value: Any) -> float:
+    """`number`, without a Python call for the usual types."""
+    if isinstance(value, float):
+        return value if _COMPILED else float(value)
+    return _whole(value) if isinstance(value, int) else number(value)
+
+
+def _whole(value: int) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def own_update(cls: Any) -> None:
+    """Make the inherited C method `update` the subclass's own, which saves a third of its cost:
+    CPython calls such a method directly only on an instance of exactly the class that owns it."""
+    if isinstance(cls.update, MethodDescriptorType):  # so never when interpreted
+        cls.update = method_of(cls, cls.update)  # type: ignore[name-defined]  # noqa: F821
 
 
 class Accumulator:
@@ -139,9 +162,9 @@ class MeanCells(MomentCells):
         self._sums = [0.0] * 8
         self._squares = [0.0] * 8
 
-    def update(self, value: float) -> bool:
+    def update(self, value: float, /) -> bool:
         """Add one observation. True means stop, and stays True."""
-        x = float(value) if isinstance(value, float) else number(value)
+        x = _real(value)
         if not math.isfinite(x):
             return self._unusable(value)
         self._add_one(self._transform(x))
@@ -159,8 +182,7 @@ class MeanCells(MomentCells):
         self._squares[lane] += x * x
         self._filled += 1
         if self._filled == self._size:
-            with self._lock:
-                self._close()
+            self._close()
         return 0
 
     def _add(self, values: Floats, times: object) -> None:
@@ -187,7 +209,7 @@ class MeanCells(MomentCells):
 
     def _add_rows(self, values: Floats, start: int, rows: int) -> int:
         reference = self._reference
-        if not COMPILED:
+        if not _COMPILED:
             with np.errstate(over="ignore", invalid="ignore"):
                 block = np.reshape(values[start : start + 8 * rows], (rows, 8)) - reference
                 self._sums = np.vstack([self._sums, block]).sum(axis=0).tolist()
@@ -206,13 +228,14 @@ class MeanCells(MomentCells):
 
     def _close(self) -> int:
         total = square = 0.0
-        for k in range(8):
-            total += self._sums[k]
-            square += self._squares[k]
-            self._sums[k] = self._squares[k] = 0.0
-        self._filled = 0
-        if self._store(total / self._size, square / self._size):
-            self._size *= 2
+        with self._lock:
+            for k in range(8):
+                total += self._sums[k]
+                square += self._squares[k]
+                self._sums[k] = self._squares[k] = 0.0
+            self._filled = 0
+            if self._store(total / self._size, square / self._size):
+                self._size *= 2
         return 0
 
     def _snapshot(self) -> Cells:
@@ -237,8 +260,8 @@ class TimeCells(MomentCells):
 
     def update(self, time: float, value: float) -> bool:
         """Record that the level is `value` from `time` on. True means stop, and stays True."""
-        t = float(time) if isinstance(time, float) else number(time)
-        x = float(value) if isinstance(value, float) else number(value)
+        t = _real(time)
+        x = _real(value)
         if not (math.isfinite(t) and t >= self._last):
             refuse_time(time, self._last, self._n + self._omitted + 1)
         if not math.isfinite(x):
@@ -310,9 +333,9 @@ class SketchCells(Accumulator):
     def _sound(self) -> bool:
         return 0 <= self._count < SKETCH_CELLS
 
-    def update(self, value: float) -> bool:
+    def update(self, value: float, /) -> bool:
         """Add one observation. True means stop, and stays True."""
-        x = float(value) if isinstance(value, float) else number(value)
+        x = _real(value)
         if not math.isfinite(x):
             return self._unusable(value)
         self._add_one(x)

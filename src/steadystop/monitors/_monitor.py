@@ -11,9 +11,15 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
-from steadystop._errors import InputError
 from steadystop._result import Result, Status
-from steadystop.monitors._accumulator import NEVER, Accumulator, MeanCells, SketchCells, TimeCells
+from steadystop.monitors._accumulator import (
+    NEVER,
+    Accumulator,
+    MeanCells,
+    SketchCells,
+    TimeCells,
+    own_update,
+)
 from steadystop.monitors._chunk import AnyCells, Chunk, cell_arguments
 from steadystop.monitors._inspection import Inspection
 from steadystop.monitors._referee import Clock, Referee, exhausted
@@ -26,12 +32,15 @@ from steadystop.monitors._settings import (
     Warmup,
     callback,
     confidence_level,
+    fraction,
 )
 from steadystop.monitors._verdict import Snapshot
 from steadystop.stats._diagnostics import Diagnostics
 
 Callback: TypeAlias = Callable[[Result], object] | None
 _T = TypeVar("_T")
+# Without an instance dictionary, Python finds `update` quicker.
+_SLOTS = ("_clock", "_frozen", "_on_change", "_on_stop", "_referee")
 
 if TYPE_CHECKING:
     _Host = Accumulator
@@ -42,7 +51,8 @@ else:
 class BaseMonitor(_Host):
     """The stop signal and everything around it, to be mixed with an accumulator."""
 
-    _kind: dict[str, Any] = {}  # noqa: RUF012
+    if not TYPE_CHECKING:
+        __slots__ = ()
 
     def __init__(
         self,
@@ -74,7 +84,8 @@ class BaseMonitor(_Host):
             method=method,
             nan_policy=nan_policy,
             restart_on_change=restart_on_change,
-            **self._kind,
+            time_weighted=isinstance(self, TimeCells),
+            quantile=self._p if isinstance(self, SketchCells) else None,
         )
         referee = Referee(measure, confidence_level(confidence))
         referee.schedule(0)
@@ -201,6 +212,8 @@ class BaseMonitor(_Host):
 class SeriesMonitor(BaseMonitor):
     """A monitor whose observations come without times."""
 
+    __slots__ = ()
+
     def update_many(self, values: Iterable[float]) -> bool:
         """Add observations in bulk, exactly as `update` would one by one.
 
@@ -236,6 +249,8 @@ class Monitor(SeriesMonitor, MeanCells):
     converged 1
     """
 
+    __slots__ = _SLOTS
+
 
 class QuantileMonitor(SeriesMonitor, SketchCells):
     """Watches the steady-state `p`-quantile of a series. Other arguments are as for `Monitor`.
@@ -248,10 +263,10 @@ class QuantileMonitor(SeriesMonitor, SketchCells):
     9
     """
 
+    __slots__ = _SLOTS
+
     def __init__(self, p: float, rel_tol: float | None = None, *args: Any, **settings: Any) -> None:
-        if p is None:
-            raise InputError("p must be a fraction between 0 and 1, not None")
-        self._kind = {"quantile": p}
+        self._p = fraction("p", p)
         super().__init__(rel_tol, *args, **settings)
 
 
@@ -268,8 +283,13 @@ class TimeWeightedMonitor(BaseMonitor, TimeCells):
     3.0
     """
 
-    _kind = {"time_weighted": True}  # noqa: RUF012
+    __slots__ = _SLOTS
 
     def update_many(self, times: Iterable[float], values: Iterable[float]) -> bool:
         """Add changes of level in bulk. If any is refused, none is added."""
         return self._update_many(values, times)
+
+
+own_update(Monitor)
+own_update(QuantileMonitor)
+own_update(TimeWeightedMonitor)
