@@ -6,7 +6,7 @@ import pytest
 from steadystop import InputError, Measure, Study
 from tests.series import noise
 
-FIXTURE = Path(__file__).parent / "fixtures" / "study-1.toml"
+FIXTURE = Path(__file__).parent / "fixtures" / "config-1.toml"
 CONFIGS = sorted((Path(__file__).parents[2] / "configs").glob("*.toml"))
 
 
@@ -64,6 +64,7 @@ def test_as_people_save_it(tmp_path, encoding):
         ("measures = 3", "table of its own"),
         ("\nrel_tol = 0,05", "line 2"),
         ("rel_tol = 0.1\nREL_TOL = 0.2", "twice"),
+        ("# nothing", "empty"),
         ("version = 2", "version 2"),
         ("method = []", "method must be"),
         pytest.param("#" * 1_000_001, "at most", id="too long"),

@@ -88,7 +88,8 @@ def test_values_at_the_limit_of_a_float_do_not_cost_the_report():
     ],
 )
 def test_the_methods_say_what_was_done_and_no_more(settling, measure, said, unsaid):
-    (study := Study({"x": measure})).update_many("x", settling, times=np.arange(len(settling)))
+    times = np.arange(len(settling)) if measure.time_weighted else None
+    (study := Study({"x": measure})).update_many("x", settling, times=times)
     text = methods(finished(study))
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []

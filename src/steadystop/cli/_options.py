@@ -78,9 +78,9 @@ class SeriesTarget(Target):
     warmup: Annotated[
         str | None, option("Observations (or time) to delete, or auto (default).", metavar="N")
     ] = None
-    min_n: Annotated[int | None, option("Do not stop before this. Default 3000.", metavar="N")] = (
-        None
-    )
+    min_n: Annotated[
+        int | None, option("Keep at least this many before stopping. Default 3000.", metavar="N")
+    ] = None
     max_lag1: Annotated[
         float | None,
         option("Double the batches while lag-1 is above this. Default 0.2.", metavar="R"),

@@ -1,4 +1,4 @@
-"""Studies as TOML files. docs/config.md describes the keys."""
+"""Studies as TOML files. docs/command-line.md describes the keys."""
 
 from __future__ import annotations
 
@@ -71,9 +71,13 @@ def _decode(data: bytes) -> str:
 
 
 def _parse(document: dict[str, Any]) -> Config:
+    if not document:  # as a failed export leaves it; the run would go on for ever
+        raise InputError("the config is empty")
     top = _keys(document, ("version", "measures", *_STUDY_KEYS, *_MEASURE_KEYS), "")
     if (version := top.pop("version", VERSION)) != VERSION:
-        raise InputError(f"version {version!r} is not known; this steadystop reads {VERSION}")
+        raise InputError(
+            f"version {version!r} is not the number {VERSION}, which this release reads"
+        )
     tables = top.pop("measures", {})
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
         raise InputError("give each measure a table of its own, such as [measures.wait]")

@@ -58,7 +58,9 @@ class Referee:
             )
             needed = max(least, result.n_needed or 0)
             return replace(result, status=Status.INSUFFICIENT, reason=reason, n_needed=needed)
-        return unconfirmed(result, waiting or "the next check decides the stop", self.due)
+        if waiting:
+            return unconfirmed(result, waiting)
+        return unconfirmed(result, "the next check decides the stop", self.due)
 
     def check(self, streams: Mapping[str, Snapshot]) -> Result:
         """Judge, and set the next check: part of the way to the forecast, within limits."""
