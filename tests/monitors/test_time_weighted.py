@@ -55,7 +55,8 @@ def test_a_given_warm_up_is_a_span_of_time():
 
 
 @pytest.mark.parametrize(
-    ("time", "message"), [(4, "backwards"), (math.nan, "time is"), ("6", "time is")]
+    ("time", "message"),
+    [(4, "backwards"), (math.nan, "time is"), ("6", "time is"), (1e308, "within")],
 )
 def test_a_bad_time_is_refused_even_when_omitting(time, message):
     monitor = TimeWeightedMonitor(nan_policy="omit")

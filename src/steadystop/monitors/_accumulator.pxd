@@ -4,6 +4,7 @@ from libc cimport math
 
 cdef Py_ssize_t CELLS, SKETCH_CELLS, SLOTS
 cdef bint _COMPILED
+cdef double _MAX_TIME
 
 cdef extern from "Python.h":
     """

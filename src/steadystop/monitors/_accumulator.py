@@ -15,12 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from steadystop.monitors._inputs import number, refuse, refuse_time
+from steadystop.monitors._inputs import MAX_TIME, number, refuse, refuse_time
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._sketch import Sketch, strata
 
 COMPILED = not __file__.endswith(".py")
-_COMPILED = COMPILED  # a C variable, for the hot path
+_COMPILED = COMPILED  # these two are C variables, for the hot path
+_MAX_TIME = MAX_TIME
 NEVER = 2**62
 CELLS = 2048
 SKETCH_CELLS = 512
@@ -262,7 +263,7 @@ class TimeCells(MomentCells):
         """Record that the level is `value` from `time` on. True means stop, and stays True."""
         t = _real(time)
         x = _real(value)
-        if not (math.isfinite(t) and t >= self._last):
+        if not (abs(t) <= _MAX_TIME and t >= self._last):
             refuse_time(time, self._last, self._n + self._omitted + 1)
         if not math.isfinite(x):
             return self._unusable(value)

@@ -7,9 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from steadystop._errors import InputError
 from steadystop.monitors._accumulator import MeanCells, SketchCells, TimeCells, all_finite
-from steadystop.monitors._inputs import as_floats, refuse, refuse_time
+from steadystop.monitors._inputs import as_floats, as_times, refuse
 from steadystop.monitors._settings import Measure
 
 AnyCells: TypeAlias = MeanCells | TimeCells | SketchCells
@@ -49,14 +48,7 @@ class Chunk:
             index = int(np.argmin(np.isfinite(self.values)))
             refuse(given[index], seen + index + 1, index)
         if isinstance(cells, TimeCells):
-            self.times, given = as_floats(self.times)
-            if len(self.times) != len(self.values):
-                raise InputError(f"{len(self.times)} times came with {len(self.values)} values")
-            before = np.concatenate([[cells._last], self.times[:-1]])
-            good = np.isfinite(self.times) & (self.times >= before)
-            if not good.all():
-                index = int(np.argmin(good))
-                refuse_time(given[index], float(before[index]), seen + index + 1, index)
+            self.times = as_times(self.times, len(self.values), cells._last, seen)
         else:
             self.times = None
 

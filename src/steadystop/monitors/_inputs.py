@@ -12,6 +12,8 @@ import numpy as np
 from steadystop._errors import InputError
 from steadystop.stats._cells import Floats
 
+MAX_TIME = 1e300  # so that no span of time overflows
+
 
 def number(value: Any) -> float:
     """`value` as a float, or NaN if it is not a real number. Text is never parsed."""
@@ -49,6 +51,18 @@ def as_floats(values: Any) -> tuple[Floats, Any]:
     return np.array([number(item) for item in given], np.float64), given
 
 
+def as_times(times: Any, count: int, last: float, seen: int) -> Floats:
+    """The times of `count` values, which follow `seen` observations up to time `last`."""
+    floats, given = as_floats(times)
+    if len(floats) != count:
+        raise InputError(f"{len(floats)} times came with {count} values")
+    before = np.concatenate([[last], floats[:-1]])
+    if not (good := (np.abs(floats) <= MAX_TIME) & (floats >= before)).all():
+        index = int(np.argmin(good))
+        refuse_time(given[index], float(before[index]), seen + index + 1, index)
+    return floats
+
+
 def refuse(value: object, position: int, index: int | None = None) -> NoReturn:
     raise InputError(
         f"{_place(position, index)} is {_show(value)}, not a finite number; "
@@ -59,8 +73,8 @@ def refuse(value: object, position: int, index: int | None = None) -> NoReturn:
 def refuse_time(time: object, last: float, position: int, index: int | None = None) -> NoReturn:
     problem = (
         f"time goes backwards, from {last!r} to {_show(time)}"
-        if math.isfinite(number(time))
-        else f"the time is {_show(time)}, not a finite number"
+        if abs(number(time)) <= MAX_TIME
+        else f"the time is {_show(time)}, not a finite number within ±{MAX_TIME:g}"
     )
     raise InputError(f"{_place(position, index)}: {problem}")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +13,7 @@ from steadystop._errors import InputError, unknown
 from steadystop._result import Result, Status
 from steadystop.monitors._accumulator import NEVER, TimeCells
 from steadystop.monitors._chunk import AnyCells, Chunk, new_cells
-from steadystop.monitors._inputs import number
+from steadystop.monitors._inputs import MAX_TIME, number
 from steadystop.monitors._inspection import Inspection
 from steadystop.monitors._referee import Clock, Referee, exhausted
 from steadystop.monitors._settings import Budget, Measure, callback, confidence_level
@@ -126,7 +125,7 @@ class Study:
         t: Any = time if time is None or type(time) is float else number(time)
         good = x - x == 0 and (t is None) == (not timed)
         for cells in timed:
-            good = good and cells._last <= t < math.inf
+            good = good and cells._last <= t <= MAX_TIME
         if not (good and readers):
             return self._feed([Series(name, [value], None if time is None else [time])], stream)
         clock = self._clock

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from steadystop.monitors import _inputs
 from steadystop.monitors._inputs import number
 from steadystop.net import _wire
 
 ROOM = _wire.MAX_FRAME // 8
-MAX_TIME = _wire.MAX_TIME
+MAX_TIME = _inputs.MAX_TIME
 
 
 class Lane:

@@ -20,14 +20,14 @@ import numpy as np
 from steadystop._errors import InputError
 from steadystop._result import Result
 from steadystop.monitors._accumulator import all_finite
-from steadystop.monitors._inputs import as_floats, refuse, refuse_time
+from steadystop.monitors._inputs import as_floats, as_times, refuse
 from steadystop.monitors._settings import Measure, NanPolicy, positive
 from steadystop.net._address import DEFAULT
 from steadystop.net._buffer import ROOM, Buffer, Lane
 from steadystop.net._connection import Connection, ask_status, results
 from steadystop.net._keys import File
 from steadystop.net._link import Link
-from steadystop.net._wire import MAX_METRICS, MAX_TIME, OMIT, Ask, check_name, keep_frames_mapped
+from steadystop.net._wire import MAX_METRICS, OMIT, Ask, check_name, keep_frames_mapped
 from steadystop.stats._cells import Floats
 
 TICK = 0.02  # seconds between the background thread's turns
@@ -278,15 +278,4 @@ def _checked_times(lane: Lane, times: Any, n: int) -> Floats | None:
         raise InputError(
             f"observation {lane.n + 1} has {'no' if lane.timed else 'a'} time, unlike those before"
         )
-    if times is None:
-        return None
-    t, given = as_floats(times)
-    if len(t) != n:
-        raise InputError(f"{len(t)} times came with {n} values")
-    if (np.isfinite(t) & (np.abs(t) > MAX_TIME)).any():
-        raise InputError(f"a time must lie within ±{MAX_TIME:g}")
-    before = np.concatenate([[lane.last], t[:-1]])
-    if not (good := np.isfinite(t) & (t >= before)).all():
-        index = int(np.argmin(good))
-        refuse_time(given[index], float(before[index]), lane.n + index + 1, index)
-    return t
+    return None if times is None else as_times(times, n, lane.last, lane.n)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError
+from steadystop.monitors._inputs import MAX_TIME
 from steadystop.monitors._study import Series
 
 MAGIC = b"SSTP"
@@ -22,7 +23,6 @@ MAX_NAME = 255  # bytes of UTF-8
 MAX_METRICS = 256
 MAX_ENGINES = 1000
 MAX_SERIES = 16_384  # engines times their measures, which is what takes memory
-MAX_TIME = 1e300  # so that no span of time overflows
 
 SYNC, OMIT = 1, 2  # a request's flags
 RESEND, OMITS = 1, 2  # an acknowledgement's
