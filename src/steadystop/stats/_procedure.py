@@ -19,7 +19,7 @@ from steadystop.stats._warmup import MOST_DELETED, mser, slope, warmup
 FEWEST_OBSERVATIONS = 100
 FEWEST_CELLS = 32
 TREND_LEVEL = 0.975
-FEWEST_STRETCHES = 40  # independent stretches; a random walk very seldom seems to have so many
+FEWEST_STRETCHES = 36  # independent stretches; a random walk very seldom seems to have so many
 MOST_SKEW = 0.45  # of the mean; what five rare events give
 SHORT_RUN = 2.0
 SHORT_SKEWED_RUN = 135.0

@@ -14,9 +14,10 @@ MARGIN = 2.5  # MSER stops short on a fading transient, so this many times its c
 ONE_SIDED = 0.75  # the least share of a transient that lies on its side of the later mean
 FAR_OUT = 3.0
 COARSE_MARGIN = 4.0  # where there is room for it
-LEAST_COARSE_MARGIN = 1.5
+LEAST_COARSE_MARGIN = 1.25
 COARSE_BATCHES = 96
 COARSE_SIGNIFICANCE = 3.0
+STRONG = 10.0  # standard errors; MSER on the values follows such a transient nearly to its end
 
 
 def mser(y: Floats) -> int:
@@ -32,19 +33,22 @@ def mser(y: Floats) -> int:
 
 def warmup(y: Floats) -> int:
     """How many values to delete. It may be more than there are, if the transient is not over."""
-    cut = MARGIN * _transient(y, 0)
+    point, strength = _transient(y)
+    cut = MARGIN * point
     # MSER sees only what stands out of the noise of one value, so a faint transient needs batches.
     if (size := len(y) // COARSE_BATCHES) > 1:
         coarse = batch_means(y[: len(y) // size * size], size)
-        faint = _transient(coarse, COARSE_SIGNIFICANCE) * size
-        if faint >= 3 * size and LEAST_COARSE_MARGIN * faint > cut:
+        batches, significance = _transient(coarse)
+        faint = batches * size
+        seen_already = strength > STRONG and cut >= LEAST_COARSE_MARGIN * faint
+        if batches >= 3 and significance > COARSE_SIGNIFICANCE and not seen_already:
             room = max(math.floor(MOST_DELETED * len(y)), LEAST_COARSE_MARGIN * faint)
-            cut = min(COARSE_MARGIN * faint, room)
+            cut = max(cut, min(COARSE_MARGIN * faint, room))
     return math.ceil(cut)
 
 
-def _transient(y: Floats, significance: float) -> int:
-    """As much of MSER's cut as is a real transient.
+def _transient(y: Floats) -> tuple[int, float]:
+    """As much of MSER's cut as is a real transient, and the cut's shift in standard errors.
 
     MSER also cuts away a queue's ordinary high excursions, which biases mean and variance down.
     A real transient lies on one side from the very start, or early on goes far beyond
@@ -52,16 +56,16 @@ def _transient(y: Floats, significance: float) -> int:
     """
     cut = mser(y)
     if cut == 0:
-        return 0
+        return 0, 0.0
     d = y - y[cut:].sum() / (len(y) - cut)
     head, rest = d[:cut], d[cut:]
     total = float(head.sum())
-    if total * total / cut < significance**2 * float(rest.dot(rest)) / len(rest):
-        return 0
+    noise = math.sqrt(cut * float(rest.dot(rest)) / len(rest))
     lead = ((head * total > 0) - ONE_SIDED).cumsum()
     one_sided = int(lead.argmax()) + 1 if lead.max() > 0 else 0
     far_out = np.flatnonzero(np.abs(head[: len(y) // 8]) > FAR_OUT * np.abs(rest).max())
-    return max(one_sided, int(far_out[-1]) + 1 if len(far_out) else 0)
+    end = max(one_sided, int(far_out[-1]) + 1 if len(far_out) else 0)
+    return end, abs(total) / noise if noise else math.inf
 
 
 def slope(deviations: Floats) -> float:
