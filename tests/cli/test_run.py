@@ -91,6 +91,7 @@ def assert_no_orphans(folder):
         until(lambda pid=pid: not is_running(pid))
 
 
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_c_program_that_uses_printf(start, tmp_path):
     (tmp_path / "model.c").write_text(C_MODEL)
     subprocess.run(["cc", "model.c", "-o", "model"], cwd=tmp_path, check=True)

@@ -110,7 +110,7 @@ def test_bad_names_and_times_fail_at_their_call():
         for name, value, at, message in [
             ("level", 1, 4, "observation 2: time goes backwards, from 5.0 to 4"),
             ("level", 1, math.nan, "not a finite number"),
-            ("level", 1, 1e305, "a time must lie within"),
+            ("level", 1, 1e305, "observation 2: .* within ±1e"),
             ("level", 1, None, "observation 2 has no time"),
             ("x", 1, 6, "observation 2 has a time"),
             ("x", [1], None, "update_many"),

@@ -129,8 +129,8 @@ class MomentCells(Accumulator):
             return False
         self._count = CELLS // 2
         for i in range(self._count):
-            a = self._means[2 * i] / 2
-            b = self._means[2 * i + 1] / 2
+            a = float(self._means[2 * i]) / 2
+            b = float(self._means[2 * i + 1]) / 2
             within = math.hypot(self._spreads[2 * i], self._spreads[2 * i + 1]) * math.sqrt(0.5)
             self._means[i] = a + b
             self._spreads[i] = math.hypot(within, a - b)
@@ -242,7 +242,7 @@ class MeanCells(MomentCells):
     def _snapshot(self) -> Cells:
         with self._lock:
             filled = self._filled
-            shift = float(np.sum(self._sums)) / max(filled, 1)
+            shift = float(sum(self._sums)) / max(filled, 1)
             return self._cells(self._size, float(filled) / self._size, shift)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import logging
 import multiprocessing
 import os
 import signal
@@ -82,7 +83,7 @@ def dask_client(address: str, models: Iterable[Model]) -> Iterator[Any]:
         client = connect(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+    try:
         for module in {inspect.getmodule(getattr(model, "func", model)) for model in models}:
             if module and not module.__package__ and (file := getattr(module, "__file__", None)):
                 try:
@@ -90,6 +91,10 @@ def dask_client(address: str, models: Iterable[Model]) -> Iterator[Any]:
                 except Exception as error:
                     raise InputError(f"the cluster cannot import {file}: {error}") from None
         yield client
+    finally:
+        logging.disable(logging.ERROR)  # Dask logs a traceback if a heartbeat crosses the close
+        client.close()
+        logging.disable(logging.NOTSET)
 
 
 def _start_worker() -> None:
