@@ -75,6 +75,7 @@ def _combined(fits: Mapping[str, Fit]) -> Fit:
     return pooled
 
 
+@np.errstate(over="ignore", invalid="ignore")  # streams may differ by any factor
 def _disagreeing(fits: Mapping[str, Fit]) -> tuple[str, ...]:
     """Take out the stream farthest from the others until the rest agree."""
     valid = [fit for fit in fits.values() if fit.problem is None]
