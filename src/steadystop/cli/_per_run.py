@@ -14,6 +14,7 @@ from steadystop.readers._means import RunMeans
 from steadystop.readers._reader import Reader
 from steadystop.readers._rows import Block
 from steadystop.replications._independent import analyze_independent
+from steadystop.stats._interval import bonferroni
 
 
 def analyze_runs(blocks: Iterable[Block], reader: Reader, feed: Feed, session: Session) -> int:
@@ -39,7 +40,7 @@ def analyze_runs(blocks: Iterable[Block], reader: Reader, feed: Feed, session: S
         session.note(f"each of {reader.rows.runs:,} replications counts once, by its mean")
     targeted = [name for name, measure in measures.items() if measure._targeted]
     alone = feed.study._confidence
-    joint = 1 - (1 - alone) / len(targeted) if len(targeted) > 1 else alone  # Bonferroni
+    joint = bonferroni(alone, len(targeted))
     samples = {name: means[name].values()[: feed.study._clock.max_n] for name in measures}
     results = {
         name: analyze_independent(samples[name], measure, joint if name in targeted else alone)

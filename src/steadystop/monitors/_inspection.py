@@ -59,8 +59,7 @@ class Inspection:
         fit = verdict.fit
         if not (fit.batch_size and fit.error):
             return None
-        cells = verdict.series[name]
-        kept = cells.drop(round((fit.deleted - cells.start) / cells.size))
+        kept = fit.kept_of(verdict.series[name])
         return diagnose_cells(kept, fit.batch_size, fit.error, fit.df)
 
     def diagnostics(self) -> Diagnostics | None:

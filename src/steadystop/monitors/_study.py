@@ -19,6 +19,7 @@ from steadystop.monitors._referee import Clock, Referee, exhausted
 from steadystop.monitors._settings import Budget, Measure, callback, confidence_level
 from steadystop.monitors._verdict import Snapshot
 from steadystop.stats._diagnostics import Diagnostics
+from steadystop.stats._interval import bonferroni
 
 OnStop: TypeAlias = Callable[[dict[str, Result]], object] | None
 OnChange: TypeAlias = Callable[[str, Result], object] | None
@@ -375,7 +376,6 @@ class Study:
 
     def _share_confidence(self) -> None:
         referees = [track.referee for track in self._tracks.values()]
-        count = sum(referee.measure._targeted for referee in referees)
+        each = bonferroni(self._confidence, sum(referee.measure._targeted for referee in referees))
         for referee in referees:
-            shared = referee.measure._targeted and count > 1
-            referee.confidence = 1 - (1 - self._confidence) / count if shared else self._confidence
+            referee.confidence = each if referee.measure._targeted else self._confidence

@@ -27,6 +27,7 @@ from steadystop.replications._runner import (
 from steadystop.replications._tally import SINGLE, Tally, UnusableError
 from steadystop.stats._cells import Floats
 from steadystop.stats._independent import fewest_to_stop, moments
+from steadystop.stats._interval import bonferroni
 
 PATIENCE = 100_000  # with no budget, a target with no end in sight is given up here
 _ENDLESS = 10**18
@@ -200,8 +201,8 @@ class Experiment:
         results, shared = {}, len(self.targeted())
         for name, measure in self.tally.wanted().items():
             y, confidence = self.tally.column(name), self.plan.confidence
-            if measure._targeted and shared > 1:
-                confidence = 1 - (1 - confidence) / shared  # Bonferroni
+            if measure._targeted:
+                confidence = bonferroni(confidence, shared)
             guarded = measure._targeted and not self.plan.n
             result = judge(y, measure, confidence, self.tally.count - len(y), guarded=guarded)
             if guarded and self._sequential and result.n_needed:

@@ -34,7 +34,7 @@ def find_change(series: Cells | Sketch, p: float | None) -> float | None:
     fit = fit_mean(series.head(half), auto_warmup=True, max_lag1=0.2, method="corrected")
     if fit.problem or fit.doubt > MOST_DOUBT or fit.mean is None or not fit.batch_size:
         return None
-    kept = series.drop(round((fit.deleted - series.start) / series.size))
+    kept = fit.kept_of(series)
     with np.errstate(over="ignore"):
         y = (kept.means - fit.mean) / (fit.error * math.sqrt(fit.kept / fit.batch_size))
     y = np.clip(y, -1e100, 1e100)

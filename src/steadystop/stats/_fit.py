@@ -5,8 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import TypeVar
 
+from steadystop.stats._cells import Cells
 from steadystop.stats._interval import multiplier
+from steadystop.stats._sketch import Sketch
+
+_Series = TypeVar("_Series", Cells, Sketch)
 
 MOST_DOUBT = 0.48  # in a result; one stream of several may have three times as much
 
@@ -43,6 +48,10 @@ class Fit:
     lag1: float | None = None
     growth: float = 2.0  # how many times longer the run must be for the problem to end, roughly
     culprits: tuple[str, ...] = ()  # streams that disagree
+
+    def kept_of(self, series: _Series) -> _Series:
+        """What is left of the series that was fitted, once its warm-up is deleted."""
+        return series.drop(round((self.deleted - series.start) / series.size))
 
     def half_width(self, confidence: float, growth: float = 1) -> float:
         """Now, or as it should be with `growth` times as much data kept.

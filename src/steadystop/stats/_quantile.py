@@ -42,14 +42,14 @@ def fit_quantile(
         kept[name] = sketch
         if auto_warmup:
             ranks = fit(sketch.cells(np.searchsorted(deciles, sketch.values).astype(float)))
-            kept[name] = _after(sketch, ranks)
+            kept[name] = ranks.kept_of(sketch)
             if ranks.problem in (Problem.WARMUP, Problem.TREND):
                 waiting[name] = ranks
     series = _shares(kept, _distribution(list(kept.values())), p)
     fits = {name: fit(cells) for name, cells in series.items()}
     for name, ranks in waiting.items():
         fits[name] = replace(fits[name], problem=ranks.problem, growth=ranks.growth)
-    used = [_after(kept[name], part) for name, part in members(fits).items()]
+    used = [part.kept_of(kept[name]) for name, part in members(fits).items()]
     pooled = pool(fits)
     if (
         pooled.problem is not Problem.SHORT
@@ -57,10 +57,6 @@ def fit_quantile(
     ):
         pooled.problem, pooled.growth = Problem.SKEWED, 2 * FEWEST_BEYOND / beyond
     return QuantileFit(pooled, series, _distribution(used))
-
-
-def _after(sketch: Sketch, fit: Fit) -> Sketch:
-    return sketch.drop(round((fit.deleted - sketch.start) / sketch.size))
 
 
 def _distribution(sketches: list[Sketch]) -> Distribution:
