@@ -6,20 +6,21 @@ The public interface is the names in `__all__`, `steadystop.plots` and `steadyst
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from steadystop._analyze import analyze, diagnose
 from steadystop._errors import InputError
-from steadystop._result import Result, Status
-from steadystop._results import Results
+from steadystop._moved import keep_old_names as _keep_old_names
 from steadystop._version import __version__ as __version__
+from steadystop.functions._analyze import analyze, diagnose
 from steadystop.monitors._monitor import Monitor, QuantileMonitor, TimeWeightedMonitor
 from steadystop.monitors._study import Study
+from steadystop.results._result import Result, Status
+from steadystop.results._results import Results
 from steadystop.settings._measure import Measure
 from steadystop.stats._diagnostics import Diagnostics
 
 if _TYPE_CHECKING:
-    from steadystop._replicate import compare, replicate
-    from steadystop._report import report
-    from steadystop._select import select_best
+    from steadystop.functions._replicate import compare, replicate
+    from steadystop.functions._report import report
+    from steadystop.functions._select import select_best
     from steadystop.monitors._array import ArrayMonitor
     from steadystop.net._client import Client
     from steadystop.net._server import Server
@@ -53,18 +54,20 @@ __all__ = [
     "welch",
 ]
 
+_keep_old_names()
+
 # Imported on first use, to keep `import steadystop` quick.
 _LAZY = {
     "ArrayMonitor": "monitors._array",
     "Client": "net._client",
     "Server": "net._server",
     "ReplicationError": "replications._runner",
-    "compare": "_replicate",
+    "compare": "functions._replicate",
     "prediction_interval": "replications._planning",
-    "replicate": "_replicate",
+    "replicate": "functions._replicate",
     "replications_needed": "replications._planning",
-    "report": "_report",
-    "select_best": "_select",
+    "report": "functions._report",
+    "select_best": "functions._select",
     "welch": "replications._welch",
 }
 

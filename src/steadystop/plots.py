@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from steadystop._analyze import finished
 from steadystop._errors import InputError
-from steadystop._inputs import finite_values
+from steadystop.functions._analyze import finished
+from steadystop.inputs._numbers import finite_values
 from steadystop.monitors._face import Face, run_of
 from steadystop.monitors._snapshot import MeasureSnapshot
 from steadystop.replications._choice import Choice

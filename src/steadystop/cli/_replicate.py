@@ -10,12 +10,12 @@ import numpy as np
 import typer
 
 from steadystop._errors import InputError
-from steadystop._replicate import DEFAULT_REL_TOL
 from steadystop.cli._experiment import FAILED, Jobs, prints_to_stderr, program_for, supervise
 from steadystop.cli._hosts import load_model
 from steadystop.cli._options import Output, ReplicationSettings, option
 from steadystop.cli._program import SEED, ProgramError, is_program
 from steadystop.cli._session import Session
+from steadystop.functions._replicate import DEFAULT_REL_TOL
 from steadystop.replications._antithetic import antithetic_pair
 from steadystop.replications._experiment import Experiment, Plan
 from steadystop.replications._journal import Journal, to_json

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal
 import typer
 
 from steadystop._errors import InputError
-from steadystop._result import Status
 from steadystop.cli._experiment import Jobs, prints_to_stderr, program_for, supervise
 from steadystop.cli._hosts import load_designs
 from steadystop.cli._options import Output, option
@@ -20,6 +19,7 @@ from steadystop.replications._experiment import Plan
 from steadystop.replications._journal import SelectionJournal
 from steadystop.replications._outputs import OutputTable
 from steadystop.replications._selection import NOT_FOR_SELECTION, Selection
+from steadystop.results._result import Status
 from steadystop.settings._config import Config
 from steadystop.views._extras import require
 

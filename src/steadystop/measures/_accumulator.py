@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from steadystop._inputs import MAX_TIME, check_single, number, refuse, refuse_time
+from steadystop.inputs._numbers import MAX_TIME, check_single, number, refuse, refuse_time
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._sketch import Sketch, strata
 

@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from steadystop._result import Result, Status, length
 from steadystop.measures import _wording as words
 from steadystop.measures._arrays import ChainCells, of_chains
 from steadystop.measures._estimate import SampleEstimate, SeriesEstimate, Streams
 from steadystop.measures.kinds import kind_of
+from steadystop.results._result import Result, Status, length
 from steadystop.settings._measure import Measure, has_target, tolerance
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._fit import Fit, Problem

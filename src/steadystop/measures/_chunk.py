@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._inputs import as_floats, as_times, refuse
+from steadystop.inputs._numbers import as_floats, as_times, refuse
 from steadystop.measures._accumulator import add, all_finite, intake
 from steadystop.measures._rows import note_time
 from steadystop.measures.kinds._mean import Mean

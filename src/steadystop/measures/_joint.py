@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from steadystop._result import Result, Status
+from steadystop.results._result import Result, Status
 from steadystop.settings._measure import Measure, has_target
 
 

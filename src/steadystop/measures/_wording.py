@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from steadystop._result import Result, Status, length
+from steadystop.results._result import Result, Status, length
 from steadystop.settings._measure import Measure, has_target, tolerance
 from steadystop.stats._fit import Problem
 

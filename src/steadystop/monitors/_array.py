@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._results import Results
-from steadystop._tables import as_array, element_names
+from steadystop.inputs._tables import as_array, element_names
 from steadystop.measures._accumulator import NEVER, intake
 from steadystop.measures._arrays import ArrayAccumulator, Element
 from steadystop.measures.kinds import kind_of
@@ -19,6 +18,7 @@ from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._face import Face
 from steadystop.monitors._intake import check_name
 from steadystop.monitors._study import OnChange, OnStop
+from steadystop.results._results import Results
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import MIN_N, Measure, has_target, overlay, split
 from steadystop.settings._setting import Need, given

@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError, unknown
-from steadystop._inputs import check_single, number
-from steadystop._result import Result
-from steadystop._results import Results
-from steadystop._tables import columns_of
+from steadystop.inputs._numbers import check_single, number
+from steadystop.inputs._tables import columns_of
 from steadystop.measures import _wording as words
 from steadystop.measures._accumulator import NEVER
 from steadystop.measures._analysis import Analysis, analyze_together
@@ -24,6 +22,8 @@ from steadystop.monitors._intake import Delivery, Intake, MeasureState, Series
 from steadystop.monitors._router import Route
 from steadystop.monitors._row import RowRoute
 from steadystop.monitors._snapshot import MeasureSnapshot, RunSnapshot
+from steadystop.results._result import Result
+from steadystop.results._results import Results
 from steadystop.settings._measure import TARGET, Measure, RunSettings, has_target, overlay
 
 _BLOCK = 64  # measures that are copied and analysed at a time

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from steadystop._results import Results
 from steadystop.measures._accumulator import Accumulator
 from steadystop.monitors._engine import RunEngine
+from steadystop.results._results import Results
 from steadystop.settings._values import callback
 
 

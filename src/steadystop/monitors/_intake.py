@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError, unknown
-from steadystop._tables import check_width
+from steadystop.inputs._tables import check_width
 from steadystop.measures._accumulator import NEVER, summarize
 from steadystop.measures._chunk import Chunk, RowChunk
 from steadystop.measures._estimate import Streams

@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
-from steadystop._result import Result
 from steadystop.measures import _accumulator as accumulators
 from steadystop.measures._chunk import Chunk
 from steadystop.measures.kinds import kind_of
 from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._face import Face
 from steadystop.monitors._intake import Delivery
+from steadystop.results._result import Result
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure, Warmup, split
 from steadystop.settings._setting import Need

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from steadystop._errors import InputError
-from steadystop._inputs import number
+from steadystop.inputs._numbers import number
 
 
 class Count:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from steadystop._inputs import MAX_TIME, number
+from steadystop.inputs._numbers import MAX_TIME, number
 from steadystop.measures._accumulator import intake
 from steadystop.measures._rows import note_time
 from steadystop.measures.kinds import kind_of

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from steadystop._errors import InputError
-from steadystop._result import VALID, Result, Status, length
 from steadystop.measures import _wording as words
 from steadystop.measures._analysis import Analysis, analyze_streams
 from steadystop.measures._estimate import Streams
 from steadystop.measures._joint import Joint
 from steadystop.measures.kinds import kind_of
+from steadystop.results._result import VALID, Result, Status, length
 from steadystop.settings._measure import Measure, has_target
 
 MOST_WATCHED = 8  # the longest streams; any others are still compared with these

@@ -13,7 +13,6 @@ import msgspec
 import numpy as np
 
 from steadystop._errors import InputError, later_release
-from steadystop._result import result_from
 from steadystop.measures import _accumulator
 from steadystop.measures._arrays import ArrayAccumulator, Element
 from steadystop.measures._rows import RowAccumulator
@@ -21,6 +20,7 @@ from steadystop.measures.kinds import kind_of
 from steadystop.monitors._budget import BudgetMeter
 from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._rule import Change
+from steadystop.results._result import result_from
 from steadystop.settings._measure import Measure, RunSettings
 from steadystop.settings._setting import declared
 

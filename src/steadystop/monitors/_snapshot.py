@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from steadystop._result import VALID, Result, Status
-from steadystop._results import by_urgency, counted
 from steadystop.measures._analysis import analyze_sample, analyze_streams
 from steadystop.measures._arrays import ChainCells
 from steadystop.measures._estimate import Streams
 from steadystop.measures._joint import Joint, unmet
 from steadystop.measures.kinds import kind_of
 from steadystop.monitors._rule import StoppingRule
+from steadystop.results._result import VALID, Result, Status
+from steadystop.results._results import by_urgency, counted
 from steadystop.settings._measure import Measure, RunSettings, as_mean, has_target
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._chains import r_hat

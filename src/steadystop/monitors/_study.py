@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self, TypeAlias
 
 from steadystop._errors import InputError
-from steadystop._result import Result
-from steadystop._results import Results
 from steadystop.measures._accumulator import own_update
 from steadystop.measures.kinds import kind_of
 from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._face import Face
 from steadystop.monitors._intake import Series, check_name
 from steadystop.monitors._router import Routed
+from steadystop.results._result import Result
+from steadystop.results._results import Results
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure
 from steadystop.settings._setting import declared

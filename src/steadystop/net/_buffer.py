@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from steadystop import _inputs
-from steadystop._inputs import number
+from steadystop.inputs import _numbers
+from steadystop.inputs._numbers import number
 from steadystop.net import _wire
 
 ROOM = _wire.MAX_FRAME // 8
-MAX_TIME = _inputs.MAX_TIME
+MAX_TIME = _numbers.MAX_TIME
 
 
 class Lane:

@@ -15,9 +15,8 @@ from typing import Any, Self
 import numpy as np
 
 from steadystop._errors import InputError, unknown
-from steadystop._inputs import as_floats, as_times, check_single, number, refuse
-from steadystop._results import Results
-from steadystop._tables import columns_of
+from steadystop.inputs._numbers import as_floats, as_times, check_single, number, refuse
+from steadystop.inputs._tables import columns_of
 from steadystop.measures._accumulator import all_finite
 from steadystop.net import _process
 from steadystop.net._address import DEFAULT
@@ -26,6 +25,7 @@ from steadystop.net._connection import Connection, ask_status, results
 from steadystop.net._keys import File
 from steadystop.net._resend import ResendQueue
 from steadystop.net._wire import FIRST, MAX_METRICS, OMIT, SAME, Ask, check_name, keep_frames_mapped
+from steadystop.results._results import Results
 from steadystop.settings._measure import Measure, NanPolicy
 from steadystop.settings._values import positive
 from steadystop.stats._cells import Floats

@@ -15,11 +15,11 @@ from typing import Any
 import zmq
 
 from steadystop._errors import InputError
-from steadystop._result import Result, result_from
-from steadystop._results import Results
 from steadystop.net import _address, _keys
 from steadystop.net._keys import File
 from steadystop.net._wire import Answer, Ask, Code, Reply, Request, decode_reply
+from steadystop.results._result import Result, result_from
+from steadystop.results._results import Results
 
 # Plain integers: combining pyzmq's enums takes longer than sending.
 _NOW, _MORE, _READABLE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)

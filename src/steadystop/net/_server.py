@@ -11,7 +11,6 @@ from typing import Any, Self
 import msgspec
 
 from steadystop._errors import InputError
-from steadystop._results import Results
 from steadystop.monitors._face import run_of
 from steadystop.monitors._study import Study
 from steadystop.net._address import DEFAULT
@@ -30,6 +29,7 @@ from steadystop.net._wire import (
     Reply,
     decode_request,
 )
+from steadystop.results._results import Results
 from steadystop.settings._values import callback, finite, positive
 
 TICK = 0.02  # seconds between looks at the clock

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._inputs import MAX_TIME
+from steadystop.inputs._numbers import MAX_TIME
 from steadystop.monitors._intake import Series
 
 MAGIC = b"SSTP"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-from steadystop._result import Result, Status, headline, rounded
+from steadystop.results._result import Result, Status, headline, rounded
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._result import Result, Status
-from steadystop._results import Results
 from steadystop.measures import _wording as words
 from steadystop.measures._analysis import analyze_sample
 from steadystop.measures._joint import confidences, holding_up, unmet
@@ -21,6 +19,8 @@ from steadystop.measures.kinds import kind_of
 from steadystop.monitors._snapshot import RunSnapshot
 from steadystop.replications._outputs import SINGLE, OutputTable, UnusableError
 from steadystop.replications._runner import Failure, Model, Pair, failed, runner_for
+from steadystop.results._result import Result, Status
+from steadystop.results._results import Results
 from steadystop.settings._measure import Measure, RunSettings, has_target, tolerance
 from steadystop.settings._setting import Need, given, warn_ignored
 from steadystop.settings._values import count

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from steadystop._errors import InputError
-from steadystop._inputs import finite_values
+from steadystop.inputs._numbers import finite_values
 from steadystop.settings._keywords import documented
 from steadystop.settings._measure import Measure, NanPolicy, RunSettings, has_target, tolerance
 from steadystop.stats import _independent as stats

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._inputs import as_floats
+from steadystop.inputs._numbers import as_floats
 from steadystop.replications._cluster import Cluster
 from steadystop.replications._repeats import Repeats, Trace, global_state
 

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._result import Result, Status
 from steadystop.measures._analysis import analyze_sample
 from steadystop.measures.kinds import kind_of
 from steadystop.replications._antithetic import antithetic_pair
@@ -23,6 +22,7 @@ from steadystop.replications._choice import Choice
 from steadystop.replications._experiment import Plan, entropy
 from steadystop.replications._outputs import OutputTable, UnusableError
 from steadystop.replications._runner import Designs, Failure, failed, runner_for
+from steadystop.results._result import Result, Status
 from steadystop.settings._measure import TARGET, Measure, has_target
 from steadystop.settings._setting import Need
 from steadystop.settings._values import flag, positive

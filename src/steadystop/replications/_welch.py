@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._inputs import as_floats, refuse
+from steadystop.inputs._numbers import as_floats, refuse
 from steadystop.settings._values import confidence_level, count
 from steadystop.stats._cells import Floats
 from steadystop.stats._ensemble import moving_average, settles_at

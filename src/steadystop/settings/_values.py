@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from steadystop._errors import InputError
-from steadystop._inputs import number
+from steadystop.inputs._numbers import number
 
 MAX_CONTROLS = 10
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadystop._results import html_table, text_table
+from steadystop.results._results import html_table, text_table
 from steadystop.stats._batching import batch_means, lag1
 from steadystop.stats._cells import Cells, Floats
 

@@ -9,9 +9,9 @@ from html import escape
 from importlib import import_module
 from typing import Any, NamedTuple, Self
 
-from steadystop._result import headline
 from steadystop.replications._experiment import Experiment
 from steadystop.replications._selection import Selection
+from steadystop.results._result import headline
 from steadystop.views._progress import GONE, REST, pause
 from steadystop.views._text import duration, printable
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from steadystop._result import VALID, Result, length, rounded
 from steadystop._version import __version__
 from steadystop.measures.kinds import kind_of
 from steadystop.monitors._snapshot import RunSnapshot
+from steadystop.results._result import VALID, Result, length, rounded
 from steadystop.settings._measure import Measure
 from steadystop.stats.methods import METHODS
 from steadystop.views._text import printable

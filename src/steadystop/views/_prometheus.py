@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from steadystop._result import Status
 from steadystop.monitors._snapshot import RunSnapshot
+from steadystop.results._result import Status
 
 # Gauge: (the field of a result or of its progress, help).
 GAUGES = {

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from steadystop._result import Result, headline, rounded
 from steadystop.measures._analysis import analyze_sample
 from steadystop.replications._choice import Choice, ranked
+from steadystop.results._result import Result, headline, rounded
 from steadystop.settings._measure import Measure, RunSettings
 from steadystop.stats._cells import Floats
 from steadystop.views._axes import (

@@ -10,9 +10,9 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from steadystop._errors import InputError
-from steadystop._result import Status, headline, length, rounded
-from steadystop._results import MOST_ROWS
 from steadystop.monitors._snapshot import RunSnapshot
+from steadystop.results._result import Status, headline, length, rounded
+from steadystop.results._results import MOST_ROWS
 from steadystop.views._figures import figures
 from steadystop.views._methods import methods
 from steadystop.views._text import UNKNOWN, compact, duration, percent, printable, tone

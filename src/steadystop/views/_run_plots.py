@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from steadystop._result import VALID, headline, length
 from steadystop.monitors._snapshot import MeasureSnapshot
+from steadystop.results._result import VALID, headline, length
 from steadystop.settings._measure import tolerance
 from steadystop.stats._cells import Cells, Floats
 from steadystop.views._axes import ACCENT, GOOD, GREY, INK, PALE, SHADE, label, plain_ticks, remark

@@ -6,8 +6,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from steadystop._result import Result, Status, headline
 from steadystop.monitors._snapshot import RunSnapshot
+from steadystop.results._result import Result, Status, headline
 from steadystop.views._text import UNKNOWN, compact, duration, percent, printable, tone
 
 HEADINGS = ("", "estimate", "status", "n", "warm-up", "batch", "lag-1", "ineff.", "done", "left")

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from textwrap import indent
 
-from steadystop._result import Status, headline, rows
-from steadystop._results import MOST_ROWS
-from steadystop._results import UNKNOWN as UNKNOWN
-from steadystop._results import printable as printable
 from steadystop.monitors._snapshot import RunSnapshot
+from steadystop.results._result import Status, headline, rows
+from steadystop.results._results import MOST_ROWS
+from steadystop.results._results import UNKNOWN as UNKNOWN
+from steadystop.results._results import printable as printable
 from steadystop.stats._diagnostics import Diagnostics
 
 FEW = 10  # measures in a progress report of many

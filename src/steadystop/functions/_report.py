@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from steadystop._errors import InputError
-from steadystop._result import Result, Status
 from steadystop.monitors._face import Face, run_of
 from steadystop.monitors._snapshot import RunSnapshot
+from steadystop.results._result import Result, Status
 from steadystop.settings._measure import Measure
 from steadystop.views._extras import require
 

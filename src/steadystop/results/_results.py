@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from steadystop._errors import InputError
-from steadystop._result import VALID, Result, Status, length, rounded
+from steadystop.results._result import VALID, Result, Status, length, rounded
 
 MOST_ROWS = 40  # beyond that, a table shows the worst half as many
 UNKNOWN = "–"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop._inputs import check_single, number
+from steadystop.inputs._numbers import check_single, number
 from steadystop.stats._cells import Floats
 
 MAX_MEASURES = 20_000  # each takes about 35 kB

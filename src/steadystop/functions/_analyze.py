@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError, unknown
-from steadystop._inputs import finite_values, number
-from steadystop._results import Results
-from steadystop._tables import as_array, columns_of, element_names, is_table
+from steadystop.inputs._numbers import finite_values, number
+from steadystop.inputs._tables import as_array, columns_of, element_names, is_table
 from steadystop.measures._accumulator import summarize
 from steadystop.measures._analysis import analyze_sample
 from steadystop.measures._chunk import Chunk, RowChunk
@@ -19,6 +18,7 @@ from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._rule import StoppingRule
 from steadystop.monitors._snapshot import MeasureSnapshot, RunSnapshot, SampleSnapshot
 from steadystop.monitors._study import checked
+from steadystop.results._results import Results
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure, RunSettings, series_of
 from steadystop.settings._setting import Need, given, warn_ignored

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, MutableMapping
 from typing import Any
 
-from steadystop._replicate import output_table
+from steadystop.functions._replicate import output_table
 from steadystop.replications._choice import Choice
 from steadystop.replications._experiment import Plan
 from steadystop.replications._runner import Model
