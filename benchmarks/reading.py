@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from steadystop.readers._scan import COMPILED
 
@@ -87,7 +87,7 @@ def timed(count, rows):
 
 def read(path):
     with path.open("rb") as file:
-        return sum(len(block.lines) for block in Reader(Request(["wait"])).read_file(file))
+        return sum(len(block.lines) for block in Reader(ReadRequest(["wait"])).read_file(file))
 
 
 def compare(path, rows, call, repeats):

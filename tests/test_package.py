@@ -5,7 +5,9 @@ import pkgutil
 import re
 import subprocess
 import sys
+from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -50,3 +52,12 @@ def test_docstring_examples(tmp_path, monkeypatch):
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(result.attempted for result in results) > 50
     assert sum(result.failed for result in results) == 0
+
+
+def test_a_class_name_means_one_thing():
+    sources = Path(steadystop.__file__).parent.rglob("*.py")
+    names = Counter(
+        name for path in sources for name in re.findall(r"^class (\w+)", path.read_text(), re.M)
+    )
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

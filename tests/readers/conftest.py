@@ -3,12 +3,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 
 
 def _read(files, columns, size, options):
-    reader = Reader(Request(columns, **options))
+    reader = Reader(ReadRequest(columns, **options))
     runs, lines, times, levels = {}, {}, {}, set()
     for place, data in enumerate(files, 1):
         pieces = (data[i : i + size] for i in range(0, len(data), size))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 
 X = [(i * 37 % 101 + 1) / 16 for i in range(40)]
@@ -101,7 +101,7 @@ def test_wrong_name_lists_the_right_one(read, layout):
 @pytest.mark.parametrize("layout", ["lammps", "plumed", "json lines", "xvg", "bare", "pairs"])
 def test_rows_come_out_before_the_input_ends(layout):
     name, text = LAYOUTS[layout]
-    reader, seen = Reader(Request([name], live=True)), []
+    reader, seen = Reader(ReadRequest([name], live=True)), []
     for line in text.splitlines(keepends=True)[:14]:
         seen += [x for block in reader.feed(line.encode()) for x in block.columns[name]]
     assert len(seen) >= 9

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from tests.readers.samples import X, Y, rows
 
@@ -99,7 +99,7 @@ def test_chatter_like_a_header_costs_no_rows(read, header, row, chatter):
 
 
 def test_rows_under_a_doubtful_header_are_a_reason_to_stop_waiting():
-    reader = Reader(Request(["x"], live=True))
+    reader = Reader(ReadRequest(["x"], live=True))
     list(reader.feed(("step x\n" + rows("{i} {x}", 0, 60)).encode()))
     assert reader.waiting() is None
     list(reader.feed(("step size\n" + rows("{i} {x}", 60)).encode()))

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._lines import MAX_LINE
 from steadystop.readers._reader import Reader
 
@@ -119,7 +119,7 @@ def test_bad_cell_is_an_error_with_its_line(read, cell, separator):
 
 
 def test_rows_ahead_of_a_bad_one_come_first():
-    blocks = Reader(Request(["wait"], live=True)).feed(around("14.5,nan,1\n").encode())
+    blocks = Reader(ReadRequest(["wait"], live=True)).feed(around("14.5,nan,1\n").encode())
     assert next(blocks).columns["wait"].tolist() == WAITS[:15]
     with pytest.raises(InputError):
         next(blocks)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from steadystop._errors import InputError
 from steadystop.cli._options import Columns, option
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,14 @@ class Input:
         Literal["point", "comma"] | None, option("The decimal mark, where the data leave doubt.")
     ] = None
 
-    def request(self, columns: list[str]) -> Request:
+    def request(self, columns: list[str]) -> ReadRequest:
         where: dict[str, list[str]] = {}
         for condition in self.where or ():
             name, equals, value = condition.partition("=")
             if not (name.strip() and equals) or name[-1] in "!<>" or value.startswith("="):
                 raise InputError(f"--where takes COLUMN=VALUE, not {condition!r}.")
             where.setdefault(name.strip(), []).append(value.strip())
-        return Request(
+        return ReadRequest(
             columns,
             time=self.time_column,
             where=where,

@@ -17,7 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from steadystop.replications._outputs import SINGLE
 from steadystop.replications._runner import RefusalError
@@ -57,7 +57,7 @@ class Program:
     def _read(self, file: IO[bytes], seed: int) -> Any:
         """A column of one row is a number, and a longer one a series."""
         named = () if any(map(str.isdecimal, self.names)) else self.names  # else all, to count
-        reader, parts = Reader(Request(named, omit=self.omit)), defaultdict(list)
+        reader, parts = Reader(ReadRequest(named, omit=self.omit)), defaultdict(list)
         file.seek(0)
         for block in reader.read_file(file):
             if block.levels:

@@ -28,7 +28,7 @@ from steadystop.settings._values import count
 
 
 @dataclass(frozen=True)
-class Runs:
+class RunOptions:
     """Which replications to run."""
 
     n: Annotated[int | None, option("Run exactly this many.", "--n", "-n", metavar="N")] = None
@@ -58,7 +58,7 @@ def command(
         ),
     ],
     config: ReplicationSettings,
-    runs: Runs,
+    runs: RunOptions,
     jobs: Jobs,
     output: Output,
 ) -> None:
@@ -98,7 +98,7 @@ def command(
 
 
 def _models(
-    words: list[str], config: Config, runs: Runs, jobs: Jobs
+    words: list[str], config: Config, runs: RunOptions, jobs: Jobs
 ) -> tuple[list[Any], list[Any]]:
     """Their names for a file of outputs, and the one or two models."""
     if is_program(words):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from steadystop.measures._accumulator import all_finite
-from steadystop.stats._cells import Floats, Rows
+from steadystop.stats._cells import Floats, RowCells
 
 _COMPILED = not __file__.endswith(".py")
 CELLS = 2048
@@ -91,10 +91,10 @@ class RowAccumulator:
     def _sound(self) -> bool:
         return 0 <= self._count < CELLS
 
-    def _summary(self) -> Rows:
+    def _summary(self) -> RowCells:
         return self.columns(slice(None))
 
-    def columns(self, which: Any, copy: bool = True) -> Rows:
+    def columns(self, which: Any, copy: bool = True) -> RowCells:
         """The cells of a slice of the series."""
         with self._lock, np.errstate(over="ignore", invalid="ignore"):
             filled = max(self._filled, 1)
@@ -109,7 +109,7 @@ class RowAccumulator:
             )
             shifts = np.asarray(self._sums)[which] / filled
             variances = np.asarray(self._squares)[which] / filled - shifts * shifts
-            return Rows(
+            return RowCells(
                 means=means,
                 spreads=spreads,
                 size=self._size,

@@ -21,7 +21,7 @@ _CYCLIC = re.compile(r".*(second|minute|hour|day|week|month|agent|atom|particle|
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """What to read. Columns are names or positions from 1; none means all measures."""
 
     columns: Sequence[str] = ()
@@ -56,7 +56,7 @@ class Hints(NamedTuple):
 
 
 @dataclass(eq=False)
-class Selection:
+class ColumnSelection:
     """The fields to take from each row, measures first. A slot is an index into `take`."""
 
     take: list[int] = field(default_factory=list)
@@ -82,14 +82,14 @@ class Selection:
 class Columns:
     """Binds a request to each header of an input, and remembers what was found."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ReadRequest) -> None:
         self.request = request
         self.found: dict[str, str] = {}  # the name as asked for -> as the input spells it
         self.seen: list[str] = []
         self.roles: dict[str, str] = {}
         self.lost: InputError | None = None  # while rows come under a header that may be none
 
-    def select(self, names: Sequence[str], forms: Sequence[Form], hints: Hints) -> Selection:
+    def select(self, names: Sequence[str], forms: Sequence[Form], hints: Hints) -> ColumnSelection:
         request, index = self.request, NameIndex(names)
         if hints.measures is None:
             self.seen = list(dict.fromkeys([*self.seen, *names]))[:MAX_MEASURES]
@@ -99,7 +99,7 @@ class Columns:
         others = request.wanted[len(request.columns) :]
         at = dict(self._locate(others, names, index))
         if len(at) < len(set(others)):
-            return Selection()
+            return ColumnSelection()
         time = (
             index.find("time") if hints.levels and not request.time else at.get(request.time or "")
         )
@@ -138,14 +138,14 @@ class Columns:
             self.roles.setdefault(name, roles.get(i, "not chosen"))
         self.roles |= dict.fromkeys(chosen, "level" if hints.levels else "measure")
         if not chosen:
-            return Selection()
+            return ColumnSelection()
 
         slots = {i: slot for slot, i in enumerate(dict.fromkeys(chosen.values()))}
 
         def slot(i: int) -> int:
             return slots.setdefault(i, len(slots))
 
-        selection = Selection([], list(chosen), hints, guessed=guessed)
+        selection = ColumnSelection([], list(chosen), hints, guessed=guessed)
         selection.time, selection.label, selection.counter = (
             None if i is None else slot(i) for i in (time, label, counter)
         )

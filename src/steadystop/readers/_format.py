@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import IO, Any, NamedTuple
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._rows import Rows
 
 
@@ -40,7 +40,7 @@ class Format(NamedTuple):
     line: str = ""  # a pattern for a line that its program writes ahead of the data
     parser: Callable[[Rows], Parser] | None = None  # gets that line and all below it
     magic: tuple[bytes, ...] = ()  # or how a binary file begins, in at most 8 bytes
-    as_text: Callable[[IO[bytes], Request], Iterator[bytes]] | None = None  # from a whole file
+    as_text: Callable[[IO[bytes], ReadRequest], Iterator[bytes]] | None = None  # from a whole file
     opening: str = ""  # or a pattern for the first line, if no long table follows
     advice: str = "Save the values as CSV."
 

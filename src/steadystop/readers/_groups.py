@@ -12,7 +12,7 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.readers._block import Floats, Ints
-from steadystop.readers._columns import Selection
+from steadystop.readers._columns import ColumnSelection
 from steadystop.readers._labels import Labels, is_text_code
 from steadystop.readers._names import last_word, listing
 from steadystop.readers._notes import Notes
@@ -59,7 +59,7 @@ class Groups:
         self.found: dict[str, list[str]] = {}  # the values of each column that sets groups apart
         self.refusing = True
 
-    def add(self, selection: Selection, values: Floats, groups: Floats, epoch: int) -> None:
+    def add(self, selection: ColumnSelection, values: Floats, groups: Floats, epoch: int) -> None:
         """Take rows, with the number of each one's group under `by`.
 
         `epoch` changes where the input itself says that another run begins.
@@ -94,14 +94,16 @@ class Groups:
         for name in list(self._columns):
             self._judge(name)
 
-    def _keys(self, selection: Selection, values: Floats, epoch: int) -> Floats:
+    def _keys(self, selection: ColumnSelection, values: Floats, epoch: int) -> Floats:
         keys = np.zeros((3, values.shape[1]))
         keys[0] = 0 if selection.label is None else values[selection.label]
         keys[1] = math.nan if selection.counter is None else values[selection.counter]
         keys[2] = epoch
         return keys
 
-    def _context(self, selection: Selection, values: Floats, groups: Floats, epoch: int) -> Floats:
+    def _context(
+        self, selection: ColumnSelection, values: Floats, groups: Floats, epoch: int
+    ) -> Floats:
         """For each row: whether a run begins, the counter's move, label, group and measures."""
         keys = self._keys(selection, values, epoch)
         moves = np.diff(keys, prepend=self._before)

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 from steadystop._errors import InputError
 from steadystop.readers._block import Block
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._compression import Inflater, compression
 from steadystop.readers._decode import PIECE, decode
 from steadystop.readers._detect import FormatDetector
@@ -22,7 +22,7 @@ _HEAD = 8  # bytes that tell one kind of file from another
 class Reader:
     r"""Parses bytes as they come. How they are cut into pieces makes no difference.
 
-    >>> reader = Reader(Request(["WAIT"]))
+    >>> reader = Reader(ReadRequest(["WAIT"]))
     >>> blocks = reader.read([b"step;wait\n1;0,5\nWARNING: hot\n2;", b"1,5\n"])
     >>> [block.columns["wait"].tolist() for block in blocks]
     [[0.5, 1.5]]
@@ -30,7 +30,7 @@ class Reader:
     ["skipped lines that are not data: 1 (first at line 3: 'WARNING: hot')"]
     """
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ReadRequest) -> None:
         self.rows = Rows(request)
         self._names = [*request.named, *(x for values in request.where.values() for x in values)]
         self._formats: dict[str, None] = {}

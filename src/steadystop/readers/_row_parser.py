@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from steadystop.readers._block import Floats, Ints
-from steadystop.readers._columns import Hints, Selection
+from steadystop.readers._columns import ColumnSelection, Hints
 from steadystop.readers._format import Parser
 from steadystop.readers._rows import Rows
 from steadystop.readers._values import FieldReader
@@ -16,7 +16,7 @@ class RowParser(Parser):
 
     def __init__(self, rows: Rows, separator: str, sample: Iterable[str] = ()) -> None:
         super().__init__(rows)
-        self.selection = Selection()
+        self.selection = ColumnSelection()
         self.reader = FieldReader(rows, separator, sample)
         self.idle: set[int] = set()  # slots that need no reading any more
         self.settled = -1  # the number of columns that needed no watching, when last asked

@@ -7,7 +7,7 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.readers._block import Block, Floats, Ints
-from steadystop.readers._columns import Columns, Request, Selection
+from steadystop.readers._columns import Columns, ColumnSelection, ReadRequest
 from steadystop.readers._dates import Clock
 from steadystop.readers._groups import Groups
 from steadystop.readers._labels import Labels
@@ -23,7 +23,7 @@ MAX_GROUPS = 1_000
 class Rows:
     """Collects the rows of all the files of one input."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ReadRequest) -> None:
         self.request = request
         self.notes = Notes()
         self.columns = Columns(request)
@@ -91,7 +91,7 @@ class Rows:
         offers = (f"{k!r} is {listing(list(v), 20)}" for k, v in self._offered.items())
         return InputError(f"no row meets --where: {'; '.join(offers)}.")
 
-    def add(self, selection: Selection, values: Floats, lines: Ints) -> None:
+    def add(self, selection: ColumnSelection, values: Floats, lines: Ints) -> None:
         """Take rows, as a matrix with a row for each slot of the selection."""
         if not (len(lines) and selection.take):
             return
@@ -108,9 +108,9 @@ class Rows:
         with np.errstate(all="ignore"):
             if rest := self._summaries.end():
                 self._pass(self._summaries.selection, *rest)
-        self._summaries.begin(Selection())
+        self._summaries.begin(ColumnSelection())
 
-    def _pass(self, selection: Selection, values: Floats, lines: Ints) -> None:
+    def _pass(self, selection: ColumnSelection, values: Floats, lines: Ints) -> None:
         if selection.where and len(lines):
             values, lines = self._filter(selection, values, lines)
         # The survey sees the same rows however the input is cut into pieces.
@@ -124,7 +124,9 @@ class Rows:
             self._sort(selection, values[:, :room], lines[:room])
             values, lines = values[:, room or len(lines) :], lines[room or len(lines) :]
 
-    def _filter(self, selection: Selection, values: Floats, lines: Ints) -> tuple[Floats, Ints]:
+    def _filter(
+        self, selection: ColumnSelection, values: Floats, lines: Ints
+    ) -> tuple[Floats, Ints]:
         kept = np.ones(len(lines), bool)
         for name, slot in selection.where.items():
             codes = [self.labels.code(text) for text in self.request.where[name]]
@@ -136,7 +138,7 @@ class Rows:
         self.notes.skip(FILTERED, int(lines[kept.argmin()]), count=int((~kept).sum()))
         return values[:, kept], lines[kept]
 
-    def _sort(self, selection: Selection, values: Floats, lines: Ints) -> None:
+    def _sort(self, selection: ColumnSelection, values: Floats, lines: Ints) -> None:
         slots = [*selection.by.values(), *([] if selection.label is None else [selection.label])]
         if selection.label is not None and (gaps := np.isnan(values[selection.label])).any():
             at = int(gaps.argmax())
@@ -159,7 +161,7 @@ class Rows:
             for run, rows in self.runs.sort(label, selection, its, at_lines):
                 self._emit(run, name, selection, its[:, rows], at_lines[rows])
 
-    def _group(self, selection: Selection, codes: Floats) -> str:
+    def _group(self, selection: ColumnSelection, codes: Floats) -> str:
         pairs = zip(selection.by, codes.tolist(), strict=False)
         name = ", ".join(f"{column}={self.labels.text(code)}" for column, code in pairs)
         if self._group_numbers.setdefault(name, len(self._group_numbers)) == MAX_GROUPS:
@@ -167,7 +169,7 @@ class Rows:
         return name
 
     def _emit(
-        self, run: int, group: str, selection: Selection, values: Floats, lines: Ints
+        self, run: int, group: str, selection: ColumnSelection, values: Floats, lines: Ints
     ) -> None:
         if not len(lines):
             return

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from steadystop._errors import InputError
 from steadystop.readers._block import Floats, Ints
-from steadystop.readers._columns import Request, Selection
+from steadystop.readers._columns import ColumnSelection, ReadRequest
 from steadystop.readers._notes import REPEATED, Notes
 
 MAX_RUNS = 100_000
@@ -79,7 +79,7 @@ class _Run:
 class Runs:
     """Follows the counter of each label."""
 
-    def __init__(self, request: Request, notes: Notes) -> None:
+    def __init__(self, request: ReadRequest, notes: Notes) -> None:
         self._request, self._notes = request, notes
         self._runs: dict[Hashable, _Run] = {}
         self.count = 0
@@ -95,7 +95,7 @@ class Runs:
             run.steps, run.replaying = _Steps(), False
 
     def sort(
-        self, label: Hashable, selection: Selection, values: Floats, lines: Ints
+        self, label: Hashable, selection: ColumnSelection, values: Floats, lines: Ints
     ) -> Iterator[tuple[int, slice | Ints]]:
         """The rows of one label that count, each stretch with the number of its run."""
         run = self._runs.get(label) or self._start(label)
@@ -149,7 +149,7 @@ class Runs:
         self.count += 1
         return run
 
-    def _goes_on(self, run: _Run, selection: Selection, step: float) -> bool:
+    def _goes_on(self, run: _Run, selection: ColumnSelection, step: float) -> bool:
         """Whether the first row of another file continues a run."""
         steps = run.steps
         if not run.trusted or not steps.count or (selection.guessed and not _is_even(steps)):
@@ -167,7 +167,7 @@ class Runs:
             )
         return False
 
-    def _starts_again(self, run: _Run, selection: Selection, step: float, line: int) -> bool:
+    def _starts_again(self, run: _Run, selection: ColumnSelection, step: float, line: int) -> bool:
         """Judge the step that follows the run's last one."""
         steps = run.steps
         announced = run.header != self.headers or bool(selection.hints.counter)

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._fields import (
     ALARM,
     COMMENT,
@@ -80,7 +80,7 @@ def shapes_of(text: str, named: bool, records: bool) -> list[Shape | str]:
 
 
 def table_layout(
-    held: Held, request: Request, shape: Shape, lines: list[int], rows: list[list[str]]
+    held: Held, request: ReadRequest, shape: Shape, lines: list[int], rows: list[list[str]]
 ) -> Layout | None:
     """How the held lines of one shape read as a table, if they can."""
     named = [name for name in request.columns if not name.isdecimal()]

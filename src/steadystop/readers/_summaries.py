@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from steadystop.readers._block import Floats, Ints
-from steadystop.readers._columns import Selection
+from steadystop.readers._columns import ColumnSelection
 from steadystop.readers._notes import SUMMARIES, Notes
 
 STATISTIC = (
@@ -36,9 +36,9 @@ class Summaries:
         self._headings: deque[tuple[int, str]] = deque(maxlen=100_000)
         self._titles: set[str] = set()  # headings above the first rows, which are data then
         self._rows, self._step = 0, math.nan
-        self.begin(Selection())
+        self.begin(ColumnSelection())
 
-    def begin(self, selection: Selection) -> None:
+    def begin(self, selection: ColumnSelection) -> None:
         self.selection = selection
         width = len(selection.measures)
         self._sums, self._counts, self._peaks = np.zeros((3, width))

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.readers import _bulk, _scan
-from steadystop.readers._columns import Selection
+from steadystop.readers._columns import ColumnSelection
 from steadystop.readers._fields import ALARM, COMMENT, SPACE, is_missing, is_text, readings, split
 from steadystop.readers._headers import all_units, all_words, filled, header_names
 from steadystop.readers._names import fold, has_names
@@ -236,7 +236,7 @@ class TableParser(RowParser):
                 return
             self.bind(names, fields)
             if not self.rows.request.columns and not set(old) & set(new):
-                self.selection = Selection()  # an unrelated table, such as timings
+                self.selection = ColumnSelection()  # an unrelated table, such as timings
             if not self.selection.take:
                 self.rows.columns.lost = InputError(
                     f"line {entry[0]} ({entry[1].strip()[:60]!r}) seems to head a table without "

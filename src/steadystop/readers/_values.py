@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import Selection
+from steadystop.readers._columns import ColumnSelection
 from steadystop.readers._fields import NumberReader, is_missing, is_text
 from steadystop.readers._quantities import SIZES, quantity
 from steadystop.readers._rows import Rows
@@ -16,7 +16,7 @@ class FieldReader:
         self._rows, self._notes = rows, rows.notes
         self.numbers = NumberReader(separator, rows.request.decimal, sample)
 
-    def read(self, selection: Selection, slot: int, field: str, line: int) -> float:
+    def read(self, selection: ColumnSelection, slot: int, field: str, line: int) -> float:
         if slot < len(selection.measures):
             return self.measure(field, selection.measures[slot], line)
         if slot != selection.time:

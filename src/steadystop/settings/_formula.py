@@ -44,7 +44,7 @@ class Slope(NamedTuple):
     gradient: Any
 
 
-class Formula:
+class Expression:
     def __init__(self, text: str) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"a formula may have at most {MAX_LENGTH:,} characters")
@@ -166,8 +166,8 @@ class Formula:
 
 
 @lru_cache(maxsize=1024)
-def parsed(text: str) -> Formula:
-    return Formula(text)
+def parsed(text: str) -> Expression:
+    return Expression(text)
 
 
 def check_formula(name: str, value: object) -> str:

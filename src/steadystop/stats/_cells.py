@@ -52,7 +52,7 @@ class Cells:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RowCells:
     """The cells of several series that advance together. Arrays have a row for each series."""
 
     means: Floats

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, TypeVar
 
-from steadystop.stats._cells import Cells, Rows
+from steadystop.stats._cells import Cells, RowCells
 from steadystop.stats._interval import hill
 from steadystop.stats._sketch import Sketch
 
-_Series = TypeVar("_Series", Cells, Sketch, Rows)
+_Series = TypeVar("_Series", Cells, Sketch, RowCells)
 
 
 class Problem(Enum):

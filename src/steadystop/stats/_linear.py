@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from steadystop.stats._cells import Cells, Floats, Rows
+from steadystop.stats._cells import Cells, Floats, RowCells
 
 
 @np.errstate(all="ignore")
-def moments(parts: Sequence[Rows]) -> tuple[Floats, Floats]:
+def moments(parts: Sequence[RowCells]) -> tuple[Floats, Floats]:
     """The mean and the sample variance of each series over all parts, open cells included."""
     weights = np.concatenate([np.append(np.ones(len(p)), p.open_share) * p.size for p in parts])
     means = np.hstack([np.column_stack([p.means, p.open_means]) for p in parts])[:, weights > 0]
@@ -22,7 +22,7 @@ def moments(parts: Sequence[Rows]) -> tuple[Floats, Floats]:
 
 
 @np.errstate(all="ignore")
-def linearized(rows: Rows, mean: Floats, by_mean: Floats, by_variance: Floats) -> Cells:
+def linearized(rows: RowCells, mean: Floats, by_mean: Floats, by_variance: Floats) -> Cells:
     """How each cell moves a function with these derivatives, up to a constant."""
     shifts = np.column_stack([rows.means, rows.open_means]) - mean[:, None]
     moves, used = by_mean @ shifts, by_variance != 0  # a square that is not needed may overflow

@@ -14,7 +14,7 @@ from steadystop.measures.kinds._mean import Mean
 from steadystop.settings._measure import Measure
 from steadystop.stats import _independent as stats
 from steadystop.stats._batching import batch_means
-from steadystop.stats._cells import Cells, Floats, Rows
+from steadystop.stats._cells import Cells, Floats, RowCells
 from steadystop.stats._fit import Fit
 from steadystop.stats._pooling import pool
 
@@ -58,7 +58,7 @@ class Controlled(Mean):
     def of_row(self, row: Mapping[str, Any], span: Any = None) -> list[Any]:
         return [*row.values()]
 
-    def cells(self, summary: Rows) -> Cells:
+    def cells(self, summary: RowCells) -> Cells:
         return summary.column(0)
 
     def of_streams(self, streams: Streams, confidence: float) -> SeriesEstimate:
@@ -146,7 +146,7 @@ def _as_wary(fit: Fit, plain: Fit) -> None:
         fit.refuse(plain.problem, plain.growth, tentative=plain.tentative)
 
 
-def _batches(streams: Sequence[Rows], count: int) -> Floats:
+def _batches(streams: Sequence[RowCells], count: int) -> Floats:
     """About so many batch means in all, a row each: centred, and scaled to equal variance."""
     length, parts = sum(len(rows) * rows.size for rows in streams) / count, []
     for rows in streams:

@@ -15,7 +15,7 @@ from steadystop.settings import _formula
 from steadystop.settings._formula import Slope
 from steadystop.settings._measure import Measure
 from steadystop.stats import _independent as stats
-from steadystop.stats._cells import Cells, Floats, Rows
+from steadystop.stats._cells import Cells, Floats, RowCells
 from steadystop.stats._fit import Fit, Problem
 from steadystop.stats._linear import linearized, moments
 from steadystop.stats._pooling import members, pool
@@ -36,7 +36,7 @@ class Formula(Mean):
         return measure.formula is not None
 
     @property
-    def formula(self) -> _formula.Formula:
+    def formula(self) -> _formula.Expression:
         return _formula.parsed(self.measure.formula or "")
 
     @property
@@ -67,7 +67,7 @@ class Formula(Mean):
         started, terms = span == span, zip(found, self.formula.terms, strict=True)
         return [*(x * started if t.statistic == "rate" else x for x, t in terms), np.fmax(span, 0)]
 
-    def cells(self, summary: Rows) -> Cells:
+    def cells(self, summary: RowCells) -> Cells:
         """Each cell's own value of the formula, to first order."""
         if not len(summary):
             return summary.column(0)
@@ -124,7 +124,7 @@ class Formula(Mean):
         return found._replace(afterword=self._carried([_as_rows(y)]))
 
     @np.errstate(all="ignore")
-    def _carried(self, parts: list[Rows]) -> str:
+    def _carried(self, parts: list[RowCells]) -> str:
         """A warning if a few rows carry a mean, as poor importance weights do."""
         (mean, variance), n = moments(parts), sum((len(p) + p.open_share) * p.size for p in parts)
         worth = n / (1 + variance / mean**2)  # in equal rows; for values of one sign
@@ -151,7 +151,7 @@ class Formula(Mean):
             return found
         return found._replace(interval=self.around(found.value, found.interval.half_width * wider))
 
-    def _start(self, rows: Rows) -> Fit:
+    def _start(self, rows: RowCells) -> Fit:
         """The formula's own fit, with the longest warm-up and worst skew of any of its terms."""
         mean = moments([rows.drop(len(rows) // 2)])[0]
         series, each = [self.cells(rows)], np.eye(len(mean))
@@ -186,7 +186,7 @@ class Formula(Mean):
         return Slope(whole.value, whole.gradient @ chain), chained
 
     @staticmethod
-    def _moves(rows: Rows, mean: Floats, slope: Slope) -> Cells:
+    def _moves(rows: RowCells, mean: Floats, slope: Slope) -> Cells:
         gradient = np.nan_to_num(slope.gradient, posinf=0, neginf=0)
         return linearized(rows, mean, gradient[: len(mean)], gradient[len(mean) :])
 
@@ -203,9 +203,9 @@ class Formula(Mean):
         return scores(whole), {text: scores(pole) for text, pole in poles.items()}
 
 
-def _as_rows(y: Floats) -> Rows:
+def _as_rows(y: Floats) -> RowCells:
     none = np.zeros(y.shape[1])
-    return Rows(y.T, 0 * y.T, 1, 0, 0.0, none, none, len(y))
+    return RowCells(y.T, 0 * y.T, 1, 0, 0.0, none, none, len(y))
 
 
 def _fieller(unsure: float) -> float:

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import IO, Any
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._fields import is_text, tab_separated
 from steadystop.readers._format import Format, library, unsupported
 from steadystop.readers._names import fold, has_names, listing
@@ -16,7 +16,7 @@ _LARGEST = 1 << 30  # bytes, unpacked; a sheet is held in memory
 _NAME = "an Excel workbook"
 
 
-def _as_text(file: IO[bytes], request: Request) -> Iterator[bytes]:
+def _as_text(file: IO[bytes], request: ReadRequest) -> Iterator[bytes]:
     if file.read(2) == b"PK":
         members = zipfile.ZipFile(file).infolist()
         if not any(its.filename.startswith(("xl/", "content.xml")) for its in members):
@@ -31,7 +31,7 @@ def _as_text(file: IO[bytes], request: Request) -> Iterator[bytes]:
         yield tab_separated([*map(_text, row), *[""] * (len(row) == 1)] for row in batch)
 
 
-def _sheet(book: Any, request: Request) -> Any:
+def _sheet(book: Any, request: ReadRequest) -> Any:
     """The one that was asked for, or the only one with numbers and the chosen columns."""
     names = book.sheet_names
     if request.sheet is not None:

@@ -7,7 +7,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import MAX_MEASURES, Request
+from steadystop.readers._columns import MAX_MEASURES, ReadRequest
 from steadystop.readers._fields import tab_separated
 from steadystop.readers._format import Format, library
 from steadystop.readers._names import NameIndex, listing
@@ -15,7 +15,7 @@ from steadystop.readers._names import NameIndex, listing
 _VALUES = 1 << 18  # in a batch
 
 
-class _Column(NamedTuple):
+class _StoredColumn(NamedTuple):
     name: str
     dataset: Any
     shape: tuple[int, int]  # runs, and rows in each
@@ -34,7 +34,7 @@ class _Column(NamedTuple):
         return self.dataset.ndim == 2 and self.part is None and self.dataset.shape[1] > 1
 
 
-def _as_text(file: IO[bytes], request: Request) -> Iterator[bytes]:
+def _as_text(file: IO[bytes], request: ReadRequest) -> Iterator[bytes]:
     h5py = library("h5py", "hdf5")
     with h5py.File(file) as root:
         items: list[Any] = []
@@ -52,7 +52,7 @@ def _as_text(file: IO[bytes], request: Request) -> Iterator[bytes]:
                 yield tab_separated(zip(*labels, *texts, strict=True))
 
 
-def _columns(h5py: Any, dataset: Any) -> list[_Column]:
+def _columns(h5py: Any, dataset: Any) -> list[_StoredColumn]:
     """As in an .npy file, the longer axis of a matrix is the series."""
     name, dtype = dataset.name, dataset.dtype
     shape: Any = dataset.shape or ()
@@ -65,11 +65,11 @@ def _columns(h5py: Any, dataset: Any) -> list[_Column]:
 
     if dtype.names and len(shape) == 1:
         fields = [field for field in dtype.names if usable(dtype[field])]
-        return [_Column(f"{name}/{field}", dataset, (1, shape[0]), field) for field in fields]
+        return [_StoredColumn(f"{name}/{field}", dataset, (1, shape[0]), field) for field in fields]
     if not usable(dtype):
         return []
     if len(shape) == 2 and shape[0] < shape[1]:
-        return [_Column(name, dataset, shape)]
+        return [_StoredColumn(name, dataset, shape)]
     # pandas keeps the names of a block of columns beside it.
     beside = dataset.parent.get(name.removesuffix("_values") + "_items", getlink=True)
     if name.endswith("_values") and len(shape) == 2 and isinstance(beside, h5py.HardLink):
@@ -78,13 +78,13 @@ def _columns(h5py: Any, dataset: Any) -> list[_Column]:
             f"{dataset.parent.name}/{x.decode() if isinstance(x, bytes) else x}" for x in items
         ]
     elif len(shape) == 1 or shape[1] == 1:
-        return [_Column(name, dataset, (1, shape[0]))]
+        return [_StoredColumn(name, dataset, (1, shape[0]))]
     else:
         names = [f"{name}.{i + 1}" for i in range(min(shape[1], MAX_MEASURES + 1))]
-    return [_Column(its, dataset, (1, shape[0]), i) for i, its in enumerate(names)]
+    return [_StoredColumn(its, dataset, (1, shape[0]), i) for i, its in enumerate(names)]
 
 
-def _choose(columns: list[_Column], request: Request) -> list[_Column]:
+def _choose(columns: list[_StoredColumn], request: ReadRequest) -> list[_StoredColumn]:
     """Those as long as the chosen ones, or else the longest."""
     names = [column.name for column in columns]
     if not names:

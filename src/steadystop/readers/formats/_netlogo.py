@@ -16,7 +16,7 @@ _OTHER = Format(
 _HEADER = r'"?\[run number\]"?([,;\t])'
 
 
-class Experiment(TableParser):
+class BehaviorSpaceTable(TableParser):
     """NetLogo's table output. The columns ahead of `[step]` are the run's parameters."""
 
     fixed = True
@@ -41,4 +41,4 @@ class Experiment(TableParser):
 
 
 _MARKS = rf"\W*BehaviorSpace results|{_HEADER}"
-FORMATS = [_OTHER, Format("a BehaviorSpace table", _MARKS, Experiment)]
+FORMATS = [_OTHER, Format("a BehaviorSpace table", _MARKS, BehaviorSpaceTable)]

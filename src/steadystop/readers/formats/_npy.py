@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import Hints, Selection
+from steadystop.readers._columns import ColumnSelection, Hints
 from steadystop.readers._decode import PIECE
 from steadystop.readers._format import Format, Parser, unsupported
 from steadystop.readers._headers import filled
@@ -98,7 +98,7 @@ class Npy(Parser):
         self._replications = wide and all(name == "value" for name in request.wanted)
         if self._replications:
             self.rows.columns.select(["value"], [Form.FRACTION], _HINTS)
-            self._selection = Selection([0, 1], ["value"], _HINTS, label=1)
+            self._selection = ColumnSelection([0, 1], ["value"], _HINTS, label=1)
         elif dtype.names:
             forms = [_FORMS.get(dtype[name].kind, Form.TEXT) for name in dtype.names]
             self._selection = self.rows.columns.select(dtype.names, forms, Hints())

@@ -4,14 +4,14 @@ import io
 from collections.abc import Iterator
 from typing import IO, Any
 
-from steadystop.readers._columns import Request
+from steadystop.readers._columns import ReadRequest
 from steadystop.readers._fields import tab_separated
 from steadystop.readers._format import Format, library
 
 _VALUES = 1 << 18  # in a batch
 
 
-def _as_text(file: IO[bytes], request: Request) -> Iterator[bytes]:
+def _as_text(file: IO[bytes], request: ReadRequest) -> Iterator[bytes]:
     arrow, parquet, csv = (
         library(name, "parquet") for name in ("pyarrow", "pyarrow.parquet", "pyarrow.csv")
     )
