@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import os
 import pickle
-import reprlib
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeAlias
@@ -18,9 +16,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._numbers import as_floats
 from steadystop.replications._cluster import Cluster
 from steadystop.replications._repeats import Repeats, Trace, global_state
+from steadystop.replications._returned import plain_output
 
 Model: TypeAlias = Callable[[np.random.Generator], Any]
 
@@ -94,7 +92,7 @@ def run_one(model: Any, entropy: int, index: int, streams: list[Any] | None = No
     if streams is not None and not streams:
         streams.append(rng)
     try:
-        return _plain(model(rng))
+        return plain_output(model(rng))
     except (Exception, SystemExit) as error:
         return Failure(_describe(error), error)
 
@@ -261,37 +259,3 @@ def _portable(error: Any) -> BaseException:
 
 def _describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")
-
-
-def _plain(output: Any, nested: bool = False) -> Any:
-    """A copy made of floats, arrays and a dict. Anything else is text, to be refused if read."""
-    if isinstance(output, float | bool):
-        return float(output)
-    if (named := _named(output)) is not None:
-        plain = {str(name): _plain(value, True) for name, value in named.items()}
-        return reprlib.repr(plain) if nested else plain
-    with suppress(TypeError, ValueError, OverflowError):
-        if isinstance(output, Iterable) and getattr(output, "ndim", 1) != 0:
-            return as_floats(output)[0].copy()
-        if not isinstance(output, np.complexfloating):
-            return float(output)
-    return reprlib.repr(output)
-
-
-def _named(output: Any) -> Mapping[Any, Any] | None:
-    """Its parts by name, if it has any: averaging them as a series would mix unrelated things."""
-    if hasattr(output, "_asdict"):
-        return dict(output._asdict())
-    if is_dataclass(output):
-        return {field.name: getattr(output, field.name) for field in fields(output)}
-    names = getattr(getattr(output, "dtype", None), "names", None) or getattr(output, "columns", ())
-    if len(names):  # a data frame, or numpy's records
-        columns = {name: np.ravel(output[name]) for name in names}
-        if len(columns) > 1 or len(*columns.values()) == 1:
-            return {name: v[0] if len(v) == 1 else v for name, v in columns.items()}
-    elif hasattr(output, "iloc") and len(output):  # a pandas Series
-        labels = [key if isinstance(key, tuple) else (key,) for key in output.index]
-        if all(any(isinstance(part, str) for part in label) for label in labels):
-            named = dict(zip((" ".join(map(str, label)) for label in labels), output, strict=True))
-            return named if len(named) == len(labels) else None
-    return output if isinstance(output, Mapping) else None
