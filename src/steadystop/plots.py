@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from steadystop._errors import InputError
 from steadystop.functions._analyze import finished
-from steadystop.inputs._numbers import finite_values
+from steadystop.inputs._observations import usable_values
 from steadystop.monitors._face import Face, run_of
 from steadystop.monitors._snapshot import MeasureSnapshot
 from steadystop.replications._choice import Choice
@@ -86,7 +86,8 @@ def welch(ensemble: Any, name: str = "", *, ax: Axes | None = None, **settings: 
         ensemble = _welch.welch(ensemble, **settings)
     elif settings:
         raise InputError(f"give {', '.join(settings)} to steadystop.welch, not to its plot")
-    _replication_plots.welch(ax := _axes(ax), ensemble, name)
+    ax = _axes(ax)
+    _replication_plots.welch(ax, ensemble, name)
     return ax
 
 
@@ -103,8 +104,9 @@ def risk(
     It is the histogram of `values`, on `ax` and with the label `name`. The mean and the
     `quantiles` are marked, each with its interval at `confidence`.
     """
-    y, _ = finite_values(values, omit=False)
-    _replication_plots.risk(ax := _axes(ax), y, name, confidence, tuple(quantiles))
+    y = usable_values(values, omit=False)
+    ax = _axes(ax)
+    _replication_plots.risk(ax, y, name, confidence, tuple(quantiles))
     return ax
 
 
@@ -112,7 +114,8 @@ def selection(choice: Choice, *, ax: Axes | None = None) -> Axes:
     """Each design's interval against the best, on `ax`. `choice` is what `select_best` returns."""
     if not isinstance(choice, Choice):
         raise InputError(f"give what select_best returns, not {type(choice).__name__}")
-    _replication_plots.selection(ax := _axes(ax), choice)
+    ax = _axes(ax)
+    _replication_plots.selection(ax, choice)
     return ax
 
 
@@ -132,12 +135,14 @@ def _draw(
             f"a monitor or study has its own settings; leave out {', '.join(settings)}"
         )
     else:
-        names = list((run := run_of(data)).measures)
+        run = run_of(data)
+        names = list(run.measures)
         if not name and len(names) != 1:
             raise InputError(f"name the measure to draw; the study has {names or 'none yet'}")
         name = name or names[0]
         seen = run.detail("" if names == [""] else name)  # a monitor's name is only a label
-    plot(ax := _axes(ax), seen, name)
+    ax = _axes(ax)
+    plot(ax, seen, name)
     return ax
 
 

@@ -60,8 +60,8 @@ def test_interpreted_equals_installed(tmp_path):
 @given(n=st.integers(1, 20_000), offset=st.sampled_from([0, 1e9]))
 def test_cells_hold_the_moments_of_their_observations(n, offset):
     x = np.random.default_rng(n).normal(offset, 1, n)
-    accumulator = MeanAccumulator(0, False, 0, 0)
-    accumulator._add(x, None)
+    accumulator = MeanAccumulator(0)
+    accumulator._add([x], None)
     cells = accumulator._summary()
     rows = x[: len(cells) * cells.size].reshape(len(cells), -1) - offset
     assert len(cells) < 2048

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from steadystop import InputError, Measure, Monitor, Study
-from steadystop.monitors._intake import Series
+from steadystop.inputs._arrays import Numbers
+from steadystop.inputs._batch import Batch, Series
 from tests.series import levels, near, noise, waits
 
 
@@ -47,9 +48,9 @@ def test_all_targets_are_met_together_at_a_joint_confidence(one_by_one):
 def test_interleaved_chunks_stop_where_single_updates_do(one_by_one, cuts):
     study = queue_study()
     for i in np.split(np.arange(60_000), sorted(cuts)):
-        study._run.feed(
-            [Series("wait", X[i], None, 2 * i), Series("number", LEVELS[i], TIMES[i], 2 * i + 1)]
-        )
+        wait = Series(Numbers(X[i]), None, 2 * i)
+        number = Series(Numbers(LEVELS[i].astype(float)), Numbers(TIMES[i]), 2 * i + 1)
+        study._run.feed(Batch({"wait": wait, "number": number}))
     assert study.result() == one_by_one.result()
 
 

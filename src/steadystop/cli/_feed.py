@@ -1,7 +1,7 @@
 """From a reader's blocks to a run engine, for `analyze`, `run` and `watch`."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
@@ -10,16 +10,23 @@ import numpy as np
 from steadystop._errors import InputError
 from steadystop.cli._input import Input
 from steadystop.cli._session import Session
+from steadystop.inputs._arrays import read_array
+from steadystop.inputs._batch import Batch, Series
 from steadystop.measures import _wording as words
-from steadystop.measures.kinds import kind_of
 from steadystop.monitors._engine import RunEngine
-from steadystop.monitors._intake import Series
 from steadystop.readers._block import Block
 from steadystop.readers._columns import MAX_MEASURES
 from steadystop.readers._names import listing
 from steadystop.readers._reader import Reader
 from steadystop.settings._config import Config
-from steadystop.settings._measure import Measure, has_target, renamed, series_of, with_times
+from steadystop.settings._measure import (
+    Measure,
+    has_target,
+    needs_times,
+    reads_rows,
+    renamed,
+    with_times,
+)
 from steadystop.settings._setting import Need
 
 MAX_STREAMS = 1_000
@@ -30,24 +37,22 @@ class Feed:
 
     def __init__(self, columns: Input, config: Config, session: Session, *lacking: Need) -> None:
         timed = columns.time_column is not None
-        self._config, self._session = config.timed() if timed else config, session
+        self._config = config.timed() if timed else config
+        self._session = session
         self._own = {"time_weighted": True} if timed else {}  # of a measure that -c adds
         self._configured = config.series()
         self._given = [k for k in dict.fromkeys(columns.column or ()) if k not in config.measures]
         self.run = self._new_run(self._given)
         self.run.warn_ignored(*lacking)
         measures = self.run.measures
-        every = [*measures.values(), *filter(None, [self.run.default])]
-        if not timed and any(kind_of(measure).timed for measure in every):
+        every = list(measures.values())
+        if self.run.default is not None:
+            every.append(self.run.default)
+        if not timed and any(map(needs_times, every)):
             raise InputError("a time-weighted measure, or a rate, needs --time-column.")
-        if timed and (plain := [k for k, m in measures.items() if not kind_of(m).timed]):
+        plain = [name for name, measure in measures.items() if not needs_times(measure)]
+        if timed and plain:
             session.note(f"each row counts once, whatever its time, for {listing(plain)}")
-        self._strict = {
-            series
-            for k, m in measures.items()
-            if m.nan_policy == "raise"
-            for series in series_of(k, m)
-        }
         self.targeted = any(map(has_target, every))
         self.request = replace(
             columns.request(list(dict.fromkeys(self._configured + self._given))),
@@ -80,19 +85,18 @@ class Feed:
         """Give each group its measures, so that none is stopped on before the others are known."""
         default = self.run.default
         measures = dict.fromkeys(block.columns, default) if default else self._each_group
-        for group in reader.rows.counts if len(reader.rows.counts) != len(self._groups) else ():
-            if group not in self._groups:
-                self._groups.add(group)
-                if len(self._groups) * len(measures) > MAX_MEASURES:
-                    raise InputError(
-                        f"--by gives more than {MAX_MEASURES:,} results, which is the limit."
-                    )
-                self.run.add_measures(
-                    {
-                        _within(group, name): renamed(m, partial(_within, group))
-                        for name, m in measures.items()
-                    }
+        if len(reader.rows.counts) == len(self._groups):
+            return
+        for group in reader.rows.counts:
+            if group in self._groups:
+                continue
+            self._groups.add(group)
+            if len(self._groups) * len(measures) > MAX_MEASURES:
+                raise InputError(
+                    f"--by gives more than {MAX_MEASURES:,} results, which is the limit."
                 )
+            in_group = partial(_within, group)
+            self.run.add_measures({in_group(k): renamed(m, in_group) for k, m in measures.items()})
 
     def _weigh_by_time(self, series: str) -> None:
         """The format says that the series is a level, whose mean over events would mislead."""
@@ -105,32 +109,24 @@ class Feed:
             elif not state.accumulators:
                 state.rule.measure = with_times(state.rule.measure)
 
-    def series(self, reader: Reader, block: Block) -> Iterator[Series]:
+    def batch(self, reader: Reader, block: Block, stream: str = "") -> Batch:
         """The block's observations under the run's names."""
         found = reader.rows.columns.found
         names = self._name(found)
         if block.group:
             self._add_groups(reader, block)
-        sources = {name: found.get(asked) for asked, name in names.items()}
-        for name, column in (sources or {name: name for name in block.columns}).items():
-            series = _within(block.group, name)
-            in_rows = any(state.row for state in self.run.readers(series).values())
-            if (values := block.columns.get(column or "")) is None:
-                if not in_rows:
-                    continue
-                values = np.full(len(block.lines), np.nan)
-            if block.levels and not self._own and series not in self._levels:
-                self._weigh_by_time(series)
-            timed = any(kind_of(measure).timed for measure in self.measures_of(series).values())
-            times, lines = block.times if timed else None, block.lines
-            if not np.isfinite(values).all():
-                if name in self._strict and (bad := np.isinf(values)).any():
-                    raise InputError(f"line {lines[bad][0]}: {column!r} is not a finite number.")
-                there = ~np.isnan(values)
-                values, lines = values[there], lines[there]
-                times = None if times is None else times[there]
-            if len(values) or in_rows:
-                yield Series(series, values, times, lines, row=in_rows)
+        columns = {name: found.get(asked, "") for asked, name in names.items()}
+        every = {}
+        for name, column in (columns or {name: name for name in block.columns}).items():
+            if column not in block.columns:
+                continue
+            name = _within(block.group, name)
+            if block.levels and not self._own and name not in self._levels:
+                self._weigh_by_time(name)
+            series = _series(block, column, self.measures_of(name).values())
+            if len(series.values.floats):
+                every[name] = series
+        return Batch(every, stream, sparse=True)
 
     def measures_of(self, series: str) -> dict[str, Measure]:
         """The measures that read a series."""
@@ -139,15 +135,17 @@ class Feed:
 
     def add(self, reader: Reader, block: Block, label: str = "", *, finished: bool = False) -> bool:
         """Add a block, as a stream of its own if it is another replication. True means stop."""
-        stream = f"{label} run {block.run + 1}".lstrip() if block.run or not label else label
+        stream = label
+        if block.run or not label:
+            stream = f"{label} run {block.run + 1}".lstrip()
         self._streams[block.group].add(stream)
         if len(self._streams[block.group]) > MAX_STREAMS:
             raise InputError(
                 f"more than {MAX_STREAMS:,} replications, which is the limit for pooling them as "
                 "series. `analyze --independent` takes the mean of each."
             )
-        series = list(self.series(reader, block))
-        return (self.run.feed_finished if finished else self.run.feed)(series, stream)
+        batch = self.batch(reader, block, stream)
+        return self.run.feed_finished(batch) if finished else self.run.feed(batch)
 
     def report(self, readers: dict[str, Reader]) -> dict[str, object]:
         """Tell the user what was skipped. Returns the same for the JSON object."""
@@ -157,25 +155,49 @@ class Feed:
                 self._session.note(f"{label}: {text}" if len(readers) > 1 else text)
             for what, count in sorted(reader.rows.notes.skipped.items()):
                 skipped[what] = skipped.get(what, 0) + count
-        if levels := [k for k, m in self.run.measures.items() if m.time_weighted and self._levels]:
+        levels = [name for name, measure in self.run.measures.items() if measure.time_weighted]
+        if self._levels and levels:
             self._session.note(
                 f"averaged over time, as the file says of levels: {listing(levels, 8)}"
             )
-        if pooled := sum(len(its) for its in self._streams.values() if len(its) > 1):
-            states = list(self.run.states.values())[:8]
-            found = (kind_of(state.rule.measure).copies(state.streams()) for state in states)
-            if copies := next(filter(None, found), None):
-                self._session.note(f"of {pooled:,} runs, {words.identical(copies)}")
-            else:
-                self._session.note(
-                    f"pooled {pooled:,} independent runs, each with a warm-up of its own"
-                )
+        pooled = sum(len(streams) for streams in self._streams.values() if len(streams) > 1)
+        if pooled:
+            self._session.note(self._pooling(pooled))
         runs = sum(reader.rows.runs.count for reader in readers.values())
         return {"runs": runs, "skipped": skipped}
+
+    def _pooling(self, runs: int) -> str:
+        for state in list(self.run.states.values())[:8]:
+            copies = state.rule.kind.copies(state.streams())
+            if copies:
+                return f"of {runs:,} runs, {words.identical(copies)}"
+        return f"pooled {runs:,} independent runs, each with a warm-up of its own"
 
     def reader(self) -> Reader:
         """For a source that is still being written."""
         return Reader(replace(self.request, live=True))
+
+
+def _series(block: Block, column: str, readers: Collection[Measure]) -> Series:
+    """One column. With `--nan-policy omit` its empty cells are gaps, as they are in Python.
+
+    Otherwise they are no observations at all, like a name that a row does not have.
+    """
+    values = block.columns[column]
+    times = block.times if any(map(needs_times, readers)) else None
+    lines = block.lines
+    omit = all(measure.nan_policy == "omit" for measure in readers)
+    if not np.isfinite(values).all():
+        bad = np.isinf(values)
+        if bad.any() and not omit:
+            raise InputError(f"line {lines[bad][0]}: {column!r} is not a finite number.")
+        if block.sparse or not omit:
+            present = ~np.isnan(values)
+            values = values[present]
+            lines = lines[present]
+            times = None if times is None else times[present]
+    when = None if times is None else read_array(times)
+    return Series(read_array(values), when, lines, in_rows=any(map(reads_rows, readers)))
 
 
 def _within(group: str, name: str) -> str:

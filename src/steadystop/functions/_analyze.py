@@ -1,29 +1,65 @@
 """The analysis of finished data: a series, a table or an array."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from steadystop._errors import InputError, unknown
-from steadystop.inputs._numbers import finite_values, number
-from steadystop.inputs._tables import as_array, columns_of, element_names, is_table
-from steadystop.measures._accumulator import summarize
+from steadystop.inputs._arrays import Numbers, read_array
+from steadystop.inputs._batch import Batch, series_batch
+from steadystop.inputs._numbers import REAL_KINDS, has_units, is_collection, number
+from steadystop.inputs._observations import Position
+from steadystop.inputs._tables import columns_of, element_names, is_table
 from steadystop.measures._analysis import analyze_sample
-from steadystop.measures._chunk import Chunk, RowChunk
-from steadystop.measures._joint import Joint
-from steadystop.measures.kinds import kind_of
+from steadystop.measures._chunk import Chunk
 from steadystop.monitors._engine import RunEngine
-from steadystop.monitors._rule import StoppingRule
-from steadystop.monitors._snapshot import MeasureSnapshot, RunSnapshot, SampleSnapshot
+from steadystop.monitors._snapshot import MeasureSnapshot, RunSnapshot
 from steadystop.monitors._study import checked
+from steadystop.results._result import Result
 from steadystop.results._results import Results
+from steadystop.settings._ignored import warn, warn_ignored
 from steadystop.settings._keywords import takes_settings
-from steadystop.settings._measure import Measure, RunSettings, series_of
-from steadystop.settings._setting import Need, given, warn_ignored
+from steadystop.settings._measure import Measure, given_warmup, needs_times
+from steadystop.settings._setting import Need, given
+from steadystop.settings._values import flag
 
 
+@overload
+def analyze(
+    values: Any,
+    rel_tol: float | None = ...,
+    abs_tol: float | None = ...,
+    confidence: float = ...,
+    *,
+    formula: str,
+    **settings: Any,
+) -> Result: ...
+@overload
+def analyze(
+    values: Mapping[str, Any],
+    rel_tol: float | None = ...,
+    abs_tol: float | None = ...,
+    confidence: float = ...,
+    **settings: Any,
+) -> Results: ...
+@overload
+def analyze(
+    values: Sequence[float] | Iterator[float],
+    rel_tol: float | None = ...,
+    abs_tol: float | None = ...,
+    confidence: float = ...,
+    **settings: Any,
+) -> Result: ...
+@overload
+def analyze(
+    values: Any,
+    rel_tol: float | None = ...,
+    abs_tol: float | None = ...,
+    confidence: float = ...,
+    **settings: Any,
+) -> Any: ...  # an array or a frame: its shape decides
 @takes_settings(Need.STOP, "max_n", "max_seconds")
 def analyze(
     values: Any,
@@ -74,101 +110,10 @@ def diagnose(values: Any, **settings: Any) -> Any:
 
     Where `analyze` gives `Results`, it is a dict of them.
     """
-    if isinstance(found := _any_data(values, **settings), MeasureSnapshot):
+    found = _any_data(values, **settings)
+    if isinstance(found, MeasureSnapshot):
         return found.diagnostics
     return {name: found.detail(name).diagnostics for name in found.results}
-
-
-def _any_data(
-    values: Any, chains: bool = False, measures: Any = None, **settings: Any
-) -> MeasureSnapshot | RunSnapshot:
-    values = list(values) if isinstance(values, Iterator) else values
-    shape = getattr(values, "shape", None) or ()
-    if isinstance(values, list | tuple) and values and np.ndim(values[0]):
-        shape = (values := as_array(values)).shape
-    several = is_table(values) if len(shape) < 2 else shape[1:] != (1,)
-    if settings.get("controls") and (chains or not is_table(values)):
-        raise InputError("with controls, give a table that has them among its columns")
-    if not (several or chains or measures is not None or settings.get("formula")):
-        return finished(values, **settings)
-    times, independent = settings.pop("times", None), settings.pop("independent", False)
-    confidence = settings.pop("confidence", 0.95)
-    default = Measure(**settings)
-    if chains:
-        if times is not None or independent or measures or default.formula or default.quantile:
-            raise InputError("chains are for means and probabilities of an array's elements")
-        return _chains(values, default, confidence)
-    if is_table(values):
-        columns = columns_of(values)
-    else:
-        steps = as_array(values)
-        names = element_names(steps.shape[1:])
-        columns = dict(zip(names, steps.reshape(len(steps), len(names)).T, strict=True))
-    wanted = _measures(columns, default, measures, times)
-    warn_ignored(wanted.values(), Need.STOP, *[Need.SERIES] * bool(independent))
-    run = RunEngine(wanted, confidence=confidence)
-    for name, measure in wanted.items():
-        for series in set(series_of(name, measure)) - columns.keys():
-            raise unknown("column", series, columns)
-    if independent:
-        found = _independent(run, columns, times)
-    else:
-        run.feed_finished(run.rows(columns, times))
-        found = run.finish()
-    return found.detail("value") if default.formula else found
-
-
-def _measures(
-    columns: dict[str, Any], default: Measure, measures: Any, times: Any
-) -> dict[str, Measure]:
-    if measures is not None:
-        for name in given(default):
-            raise InputError(f"with measures=, give {name} in each Measure")
-        return checked(measures)
-    if default.formula:
-        return {"value": default}
-    names = [k for k, column in columns.items() if _has_numbers(column)]
-    names = [name for name in names if not (isinstance(times, str) and name == times)]
-    names = [name for name in names if name not in (default.controls or ())]
-    if not names:
-        raise InputError("the table has no column of numbers")
-    return dict.fromkeys(names, default if times is None else replace(default, time_weighted=True))
-
-
-def _has_numbers(column: Any) -> bool:
-    if getattr(getattr(column, "dtype", None), "kind", "O") != "O":
-        return column.dtype.kind in "fiub"
-    return not len(column) or any(number(item) == number(item) for item in column)
-
-
-def _independent(run: RunEngine, columns: dict[str, Any], times: Any) -> RunSnapshot:
-    results, samples = {}, {}
-    for name, state in run.states.items():
-        kind = kind_of(measure := state.rule.measure)
-        if times is not None or measure.warmup not in ("auto", 0) or kind.timed:
-            raise InputError("independent values have neither times nor a warm-up")
-        values = columns[series_of(name, measure)[0]]
-        if kind.row:
-            values = RowChunk(
-                state.accumulator(""), kind, {k: columns[k] for k in state.row}, None
-            ).values
-            y = values[np.isfinite(values).all(1)]
-        else:
-            y, _ = finite_values(values, measure.nan_policy == "omit")
-        results[name] = analyze_sample(measure, state.rule.confidence, y, len(values) - len(y))
-        samples[name] = kind.sample(y)
-    return RunSnapshot(results, run.measures, samples=samples)
-
-
-def _chains(values: Any, measure: Measure, confidence: float) -> RunSnapshot:
-    from steadystop.monitors._array import finished_array
-
-    if (steps := as_array(values)).ndim < 2 or not len(steps):
-        raise InputError(
-            f"with chains=True, the axes are steps, then chains; not shape {steps.shape}"
-        )
-    warn_ignored([measure], Need.STOP)
-    return finished_array(steps, chains=True, confidence=confidence, **given(measure)).finish()
 
 
 def finished(
@@ -179,14 +124,131 @@ def finished(
     confidence: float = 0.95,
     **settings: Any,
 ) -> MeasureSnapshot:
+    """One series."""
     measure = Measure(time_weighted=times is not None, **settings)
-    confidence = RunSettings(confidence).confidence
-    warn_ignored([measure], Need.STOP, *[Need.SERIES] * bool(independent))
-    if independent:
-        if times is not None or measure.warmup not in ("auto", 0):
-            raise InputError("independent values have neither times nor a warm-up")
-        y, omitted = finite_values(values, measure.nan_policy == "omit")
-        return SampleSnapshot(measure, y, analyze_sample(measure, confidence, y, omitted))
-    Chunk(accumulator := kind_of(measure).new_accumulator(), values, times).feed()
-    rule, streams = StoppingRule(measure, Joint(confidence)), {"": summarize(accumulator)}
-    return MeasureSnapshot(rule, streams, rule.analyze(streams).result)
+    run = _new_run({"": measure}, confidence, independent, times)
+    return _analyzed(run, series_batch("", values, times), independent).detail("")
+
+
+def _any_data(
+    values: Any,
+    *,
+    times: Any = None,
+    independent: bool = False,
+    chains: bool = False,
+    measures: Any = None,
+    confidence: float = 0.95,
+    **settings: Any,
+) -> MeasureSnapshot | RunSnapshot:
+    if isinstance(values, Iterator):
+        values = list(values)
+    if settings.get("controls") and (chains or not is_table(values)):
+        raise InputError("with controls, give a table that has them among its columns")
+    by_name = measures is not None or settings.get("formula") is not None
+    if not (flag("chains", chains) or by_name or _has_several_series(values)):
+        return finished(
+            values, times=times, independent=independent, confidence=confidence, **settings
+        )
+    default = Measure(**settings)
+    if chains:
+        if times is not None or independent or by_name or default.quantile:
+            raise InputError("chains are for means and probabilities of an array's elements")
+        return _chains(read_array(values), default, confidence)
+    columns = columns_of(values) if is_table(values) else _elements(read_array(values))
+    run = _new_run(_measures(columns, default, measures, times), confidence, independent, times)
+    for state in run.states.values():
+        for series in state.series:
+            if series not in columns:
+                raise unknown("column", series, columns)
+    found = _analyzed(run, run.table_batch(columns, times, ""), independent)
+    return found.detail("value") if default.formula else found
+
+
+def _has_several_series(values: Any) -> bool:
+    shape = tuple(getattr(values, "shape", None) or ())
+    if isinstance(values, list | tuple) and values and is_collection(values[0]):
+        shape = (len(values), *read_array(values[0]).floats.shape)
+    return is_table(values) if len(shape) < 2 else shape[1:] != (1,)
+
+
+def _elements(steps: Numbers) -> dict[str, Any]:
+    """A column for each element of a step."""
+    if steps.misfit is not None:
+        raise InputError(f"an item of step {steps.misfit.row + 1} is {steps.misfit.problem}")
+    if not steps.floats.ndim:
+        raise InputError("expected a series, a table or an array, and not one item")
+    names = element_names(steps.floats.shape[1:])
+    return dict(zip(names, steps.floats.reshape(-1, len(names)).T, strict=True))
+
+
+def _measures(
+    columns: dict[str, Any], default: Measure, measures: Any, times: Any
+) -> dict[str, Measure]:
+    if measures is not None:
+        return checked(measures, beside=default)
+    if default.formula:
+        return {"value": default}
+    not_measured = {*(default.controls or ()), times if isinstance(times, str) else None}
+    offered = [name for name in columns if name not in not_measured]
+    names = [name for name in offered if _has_numbers(columns[name])]
+    with_units = [name for name in offered if name not in names and _has_units(columns[name])]
+    if with_units:
+        problem = (
+            f"{', '.join(map(repr, with_units))} must be plain numbers to be analysed, not "
+            "durations or values with units; divide by the unit, as in d / np.timedelta64(1, 's')"
+        )
+        if not names:
+            raise InputError(problem)
+        warn(f"left out: {problem}", UserWarning)
+    if not names:
+        raise InputError("the table has no column of numbers")
+    return dict.fromkeys(names, default if times is None else replace(default, time_weighted=True))
+
+
+def _has_numbers(column: Any) -> bool:
+    dtype = getattr(getattr(column, "dtype", None), "kind", "O")
+    if dtype != "O":
+        return dtype in REAL_KINDS
+    return not len(column) or any(not np.isnan(number(item)) for item in column)
+
+
+def _has_units(column: Any) -> bool:
+    dtype = getattr(getattr(column, "dtype", None), "kind", "O")
+    return any(map(has_units, column)) if dtype == "O" else dtype == "m"
+
+
+def _new_run(
+    measures: dict[str, Measure], confidence: float, independent: bool, times: Any
+) -> RunEngine:
+    run = RunEngine(measures, confidence=confidence)
+    if not flag("independent", independent):
+        run.warn_ignored(Need.STOP)
+        return run
+    run.warn_ignored(Need.STOP, Need.SERIES)
+    if times is not None or any(given_warmup(m) or needs_times(m) for m in measures.values()):
+        raise InputError("independent values have neither times nor a warm-up")
+    return run
+
+
+def _analyzed(run: RunEngine, batch: Batch, independent: bool) -> RunSnapshot:
+    if not independent:
+        run.feed_finished(batch)
+        return run.finish()
+    results = {}
+    drawn = {}
+    for name, state in run.states.items():
+        kind = state.rule.kind
+        sample = Chunk(kind, batch, state.series, Position()).sample()
+        results[name] = analyze_sample(state.measure, state.rule.confidence, sample)
+        drawn[name] = kind.drawn(sample)
+    return RunSnapshot(results, run.measures, samples=drawn)
+
+
+def _chains(steps: Numbers, measure: Measure, confidence: float) -> RunSnapshot:
+    from steadystop.monitors._array import finished_array
+
+    shape = steps.floats.shape
+    if len(shape) < 2 or not shape[0]:
+        raise InputError(f"with chains=True, the axes are steps, then chains; not shape {shape}")
+    warn_ignored([measure], Need.STOP)
+    return finished_array(steps, chains=True, confidence=confidence, **given(measure)).finish()

@@ -4,13 +4,14 @@ from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 from steadystop._errors import InputError
+from steadystop.monitors._study import checked
 from steadystop.replications._antithetic import antithetic_pair
 from steadystop.replications._experiment import Experiment, Plan
 from steadystop.replications._outputs import OutputTable
 from steadystop.replications._runner import Model, Pair
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure, RunSettings, split
-from steadystop.settings._setting import Need, given
+from steadystop.settings._setting import Need
 from steadystop.settings._values import flag
 from steadystop.views._bar import Bar
 
@@ -84,7 +85,8 @@ def replicate(
         rel_tol = None
     own, shared = split(settings)
     paired = isinstance(model, Pair)
-    model = antithetic_pair(model) if flag("antithetic", antithetic) else model
+    if flag("antithetic", antithetic):
+        model = antithetic_pair(model)
     table = output_table(Measure(rel_tol=rel_tol, **own), measures, paired, antithetic)
     plan = Plan(RunSettings(**shared), n, pilot, min_n)
     experiment = Experiment(model, seed, table, plan, {} if outputs is None else outputs)
@@ -109,9 +111,8 @@ def compare(first: Model, second: Model, **settings: Any) -> Any:
 
 
 def output_table(default: Measure, measures: Any, paired: bool, antithetic: bool) -> OutputTable:
-    if measures is not None:
-        if not (isinstance(measures, Mapping) and measures):
-            raise InputError(f"measures maps names to Measure(...), not {measures!r}")
-        for name in given(default):
-            raise InputError(f"with measures=, give {name} in each Measure")
-    return OutputTable(default, measures or {}, paired, antithetic)
+    if measures is None:
+        return OutputTable(default, {}, paired, antithetic)
+    if not measures:
+        raise InputError(f"measures maps names to Measure(...), not {measures!r}")
+    return OutputTable(default, checked(measures, beside=default), paired, antithetic)

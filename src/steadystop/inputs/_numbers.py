@@ -1,126 +1,104 @@
-"""Turn what users hand over into floats, or say exactly what is wrong with it."""
+"""What one item means: a number, a gap, or something in the wrong form.
+
+A gap is whatever stands in the place of one number and is not a finite one: NaN, infinity, None,
+`pandas.NA`, a masked item or text. `nan_policy` decides what becomes of it. An item in the wrong
+form is always refused, since omitting it would take all the data.
+"""
 
 import math
 import reprlib
-from collections.abc import Iterable, Mapping, Sized
-from datetime import timedelta
-from typing import Any, NoReturn
+from collections.abc import Sized
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 import numpy as np
 
-from steadystop._errors import InputError
 from steadystop.stats._cells import Floats
 
 MAX_TIME = 1e300  # so that no span of time overflows
-_UNITS = ("unit", "units")  # as OpenMM, astropy, pint and others mark them
+REAL_KINDS = "fiub"  # numpy's codes for floats, signed and unsigned integers, and booleans
+UNIT_ATTRIBUTES = ("unit", "units")  # as OpenMM, astropy, pint, xarray and others name them
+
+_NOT_REAL = (np.complexfloating, np.timedelta64, np.datetime64)  # though `float` may take them
+_DATES = date | np.datetime64
+_DURATIONS = timedelta | np.timedelta64
+_SECOND = np.timedelta64(1, "s")
 
 
-def number(value: Any) -> float:
-    """`value` as a float, or NaN if it is not a real number. Text is never parsed."""
+def number(item: Any) -> float:
+    """`item` as a float, or NaN if it is not a finite real number. Text is never parsed."""
+    if isinstance(item, _NOT_REAL):
+        return math.nan
+    if isinstance(item, np.ndarray) and (item.dtype.kind in "mMc" or np.ma.is_masked(item)):
+        return math.nan
     try:
-        if type(value) is int or not isinstance(value, np.complexfloating):
-            return float(value) if math.isfinite(value) else math.nan
+        return float(item) if math.isfinite(item) else math.nan
     except (TypeError, ValueError, OverflowError):
-        pass
-    return math.nan
+        return math.nan
 
 
-def as_floats(values: Any, seen: int = 0) -> tuple[Floats, Any]:
-    """A contiguous float64 array with NaN for each non-number, and the items as given.
-
-    `seen` observations came before these.
-    """
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(float), math.nan)
-    if hasattr(values, "__array__"):
-        given = np.asarray(values)
-    elif isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping):
-        items = list(values)
-        try:
-            given = np.array(items)
-        except ValueError:  # ragged
-            given = np.empty(0, object)
-        if given.dtype.kind not in "fiub":
-            given = np.fromiter(items, object, len(items))
-    else:
-        raise InputError(f"expected a series of numbers, not {_show(values)}")
-    if given.ndim != 1:
-        if given.ndim != 2 or given.shape[1] != 1:
-            raise InputError(
-                f"expected a one-dimensional series, not shape {given.shape}; ArrayMonitor takes "
-                "arrays, and with chains=True, chains or walkers"
-            )
-        given = given[:, 0]
-    if given.dtype.kind in "fiub":
-        floats = np.ascontiguousarray(given, np.float64)
-        return floats if floats.flags.aligned else floats.copy(), given
-    floats = np.array([number(item) for item in given], np.float64)
-    for index in np.flatnonzero(np.isnan(floats)).tolist():
-        check_single(given[index], _place(seen + index + 1, index))
-    return floats, given
+def time_of(item: Any) -> float:
+    """The same for a time, which may also be a date or a duration: those count in seconds."""
+    if hasattr(item, "to_datetime64"):  # pandas keeps nanoseconds, which Python's own types lack
+        item = item.to_datetime64()
+    elif hasattr(item, "to_timedelta64"):
+        item = item.to_timedelta64()
+    elif isinstance(item, datetime) and item.tzinfo is not None:
+        item = np.datetime64(item.astimezone(UTC).replace(tzinfo=None))
+    elif isinstance(item, date):
+        item = np.datetime64(item)
+    elif isinstance(item, timedelta):
+        item = np.timedelta64(item)
+    if isinstance(item, np.datetime64 | np.timedelta64):
+        return float(seconds(np.array([item]))[0])
+    return number(item)
 
 
-def check_single(value: Any, place: str) -> None:
-    """Refuse a non-number that is no gap in the data, but their form. Omitting would take all."""
-    if isinstance(value, timedelta | np.timedelta64) or any(hasattr(value, a) for a in _UNITS):
-        raise InputError(
-            f"{place} is {_show(value)}, a value with units; give the plain number, in one unit "
-            "throughout"
+def seconds(times: np.ndarray[Any, Any]) -> Floats:
+    """Numpy's dates, since 1970, or its durations. Their resolution does not matter."""
+    unit, _ = np.datetime_data(times.dtype)
+    if times.dtype.kind == "m" and unit in ("Y", "M", "generic"):  # which have no one length
+        return np.full(times.shape, math.nan)
+    whole = times.astype(f"{times.dtype.kind}8[s]")
+    fractions = (times - whole) / _SECOND  # NaN for a missing time
+    return np.asarray(whole.astype(np.int64) + fractions)
+
+
+def wrong_form(item: Any) -> str | None:
+    """Of an item that is not a number: what it is and how to mend that, or None for a gap."""
+    if isinstance(item, _DATES | _DURATIONS) and item != item:  # NaT
+        return None
+    if isinstance(item, _DATES):
+        return f"{show(item)}, a date; give a plain number, or give the date as a time"
+    if has_units(item):
+        advice = "give the plain number, in one unit throughout"
+        if isinstance(item, _DURATIONS):
+            advice += ", as in duration / np.timedelta64(1, 's')"
+        return f"{show(item)}, a value with units; {advice}"
+    if is_collection(item):
+        return (
+            f"{show(item)}, an array or collection and not one number; use update_many for a "
+            "series, or ArrayMonitor for several measures, chains or walkers"
         )
-    if (
-        isinstance(value, Sized)
-        and not isinstance(value, str | bytes)
-        and getattr(value, "shape", None) != ()
-    ):
-        raise InputError(
-            f"{place} is {_show(value)}, an array or collection and not one number; use "
-            "update_many for a series, or ArrayMonitor for several measures, chains or walkers"
-        )
+    if isinstance(item, np.ndarray) and item.dtype.kind in "mM":
+        return wrong_form(item[()])
+    return None
 
 
-def finite_values(values: Any, omit: bool, fewest: int = 0) -> tuple[Floats, int]:
-    """The usable ones of independent values, and how many others were omitted."""
-    y, given = as_floats(values)
-    good = np.isfinite(y)
-    if not (omit or good.all()):
-        index = int(np.argmin(good))
-        refuse(given[index], index + 1)
-    if (n := int(good.sum())) < fewest:
-        raise InputError(f"at least {fewest} values are needed, and there are {n}")
-    return y[good], len(y) - n
+def has_units(item: Any) -> bool:
+    if isinstance(item, _DATES):  # pandas gives them a `unit`, which is only their resolution
+        return False
+    return isinstance(item, _DURATIONS) or any(hasattr(item, name) for name in UNIT_ATTRIBUTES)
 
 
-def as_times(times: Any, count: int, last: float, seen: int) -> Floats:
-    """The times of `count` values, which follow `seen` observations up to time `last`."""
-    floats, given = as_floats(times)
-    if len(floats) != count:
-        raise InputError(f"{len(floats)} times came with {count} values")
-    before = np.concatenate([[last], floats[:-1]])
-    if not (good := (np.abs(floats) <= MAX_TIME) & (floats >= before)).all():
-        index = int(np.argmin(good))
-        refuse_time(given[index], float(before[index]), seen + index + 1, index)
-    return floats
+def is_collection(item: Any) -> bool:
+    if isinstance(item, str | bytes):
+        return False
+    return isinstance(item, Sized) and getattr(item, "shape", None) != ()
 
 
-def refuse(value: object, position: int, index: int | None = None) -> NoReturn:
-    raise InputError(
-        f"{_place(position, index)} is {_show(value)}, not a finite number; "
-        "nan_policy='omit' skips such values"
-    )
-
-
-def refuse_time(time: object, last: float, position: int, index: int | None = None) -> NoReturn:
-    problem = (
-        f"time goes backwards, from {last!r} to {_show(time)}"
-        if abs(number(time)) <= MAX_TIME
-        else f"the time is {_show(time)}, not a finite number within ±{MAX_TIME:g}"
-    )
-    raise InputError(f"{_place(position, index)}: {problem}")
-
-
-def _place(position: int, index: int | None) -> str:
-    return f"observation {position}" + (f" (index {index} of this chunk)" if index else "")
-
-
-def _show(value: object) -> str:
-    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+def show(item: object) -> str:
+    """A short form for a message."""
+    if isinstance(item, _DATES | _DURATIONS):
+        return repr(str(item))
+    return reprlib.repr(item.item() if isinstance(item, np.generic) else item)

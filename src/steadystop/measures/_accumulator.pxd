@@ -2,6 +2,9 @@
 cimport cython
 from libc cimport math
 
+from steadystop.inputs._finite cimport all_finite, real, real_time
+from steadystop.measures._program cimport Program
+
 cdef Py_ssize_t CELLS, SKETCH_CELLS, SLOTS
 cdef bint _COMPILED
 cdef double _MAX_TIME
@@ -12,32 +15,32 @@ cdef extern from "Python.h":
     """
     object method_of(object cls, object method)
 
-cdef double _real(value) except? -1
-cdef double _whole(value) except? -1
-
-@cython.locals(lanes=double[8], i=Py_ssize_t, k=int, whole=Py_ssize_t, total=double)
-cpdef bint all_finite(const double[::1] values)
-
 
 cdef class Accumulator:
     cdef public long long _n, _omitted, _due
-    cdef public bint _stopped, _timed, _omit
+    cdef public bint _stopped, _clocked, _omit
     cdef public Py_ssize_t _count
-    cdef public double _skip
+    cdef public double _skip, _last
     cdef public object _lock
+    cdef public Program _program
     cdef object __weakref__
+
+    cdef int _add_row(self, Program program, double time) except -1
+
+    @cython.final
+    @cython.locals(x=double)
+    cdef inline double _term(self, value) except? -1
 
     @cython.final
     cdef inline bint _counted(self) except -1
 
+    @cython.final
+    cdef bint _gap(self, value) except -1
+
 
 cdef class MomentAccumulator(Accumulator):
     cdef public double[::1] _means, _spreads
-    cdef public double _reference, _level
-    cdef public int _side
-
-    @cython.final
-    cdef inline double _transform(self, double x) noexcept
+    cdef public double _reference
 
     @cython.final
     @cython.locals(i=Py_ssize_t, a=double, b=double, within=double, variance=double)
@@ -55,8 +58,11 @@ cdef class MeanAccumulator(MomentAccumulator):
     @cython.locals(lane=int)
     cdef inline int _add_one(self, double x) except -1
 
+    cdef int _add_row(self, Program program, double time) except -1
+
+    @cython.final
     @cython.locals(i=Py_ssize_t, rows=Py_ssize_t, end=Py_ssize_t)
-    cpdef _add(self, const double[::1] values, times)
+    cdef int _add_values(self, const double[::1] values) except -1
 
     @cython.final
     @cython.locals(sums=double[8], squares=double[8], reference=double, d=double, k=int,
@@ -69,13 +75,16 @@ cdef class MeanAccumulator(MomentAccumulator):
 
 
 cdef class TimeAccumulator(MomentAccumulator):
-    cdef public double _size, _first, _last, _elapsed, _current, _sum, _square
+    cdef public double _size, _first, _elapsed, _current, _sum, _square
 
     @cython.locals(t=double, x=double)
     cpdef bint update(self, time, value) except -1
 
+    cdef int _add_row(self, Program program, double time) except -1
+
+    @cython.final
     @cython.locals(i=Py_ssize_t)
-    cpdef _add(self, const double[::1] values, const double[::1] times)
+    cdef int _add_values(self, const double[::1] values, const double[::1] times) except -1
 
     @cython.final
     @cython.locals(elapsed=double)
@@ -97,8 +106,11 @@ cdef class SketchAccumulator(Accumulator):
     @cython.locals(x=double)
     cpdef bint update(self, value) except -1
 
+    cdef int _add_row(self, Program program, double time) except -1
+
+    @cython.final
     @cython.locals(i=Py_ssize_t)
-    cpdef _add(self, const double[::1] values, times)
+    cdef int _add_values(self, const double[::1] values) except -1
 
     @cython.final
     cdef inline int _add_one(self, double x) except -1
@@ -109,5 +121,6 @@ cdef class SketchAccumulator(Accumulator):
                            double weight) except -1
 
     @cython.final
-    @cython.locals(values=double[::1], weights=double[::1], i=Py_ssize_t, cell=Py_ssize_t)
+    @cython.locals(values=double[::1], weights=double[::1], i=Py_ssize_t, cell=Py_ssize_t,
+                   position=Py_ssize_t)
     cdef int _close(self) except -1

@@ -3,8 +3,8 @@
 This is the hot path. The build compiles it with the C types in the .pxd; it also runs as it is.
 Every way of feeding it does the same arithmetic in the same order, so chunking changes nothing.
 
-Monitors inherit these classes, so every member but `update` is private. The functions at the end
-are their interface to the rest of the package.
+Monitors inherit these classes, so every member but `update` is private. _memory.py is their
+interface to the rest of the package.
 
 `_lock` guards each step that a reader in another thread must not see half done.
 """
@@ -12,14 +12,15 @@ are their interface to the rest of the package.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
 from threading import RLock
 from types import MethodDescriptorType
 from typing import Any
 
 import numpy as np
 
-from steadystop.inputs._numbers import MAX_TIME, check_single, number, refuse, refuse_time
+from steadystop.inputs._finite import real, real_time
+from steadystop.inputs._numbers import MAX_TIME
+from steadystop.measures._program import Program
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._sketch import Sketch, strata
 
@@ -32,72 +33,65 @@ SKETCH_CELLS = 512
 SLOTS = 32
 
 
-def all_finite(values: Floats) -> bool:
-    """One pass and no allocation: x * 0 is 0 for a finite x, and NaN otherwise."""
-    if not _COMPILED:
-        return bool(np.isfinite(values).all())
-    lanes = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
-    whole = len(values) // 8
-    for i in range(whole):
-        for k in range(8):
-            lanes[k] += values[8 * i + k] * 0.0
-    total = 0.0
-    for k in range(8):
-        total += lanes[k]
-    for i in range(8 * whole, len(values)):
-        total += values[i] * 0.0
-    return total == 0.0
-
-
-def _real(value: Any) -> float:
-    """`number`, without a Python call for the usual types."""
-    if isinstance(value, float):
-        return value if _COMPILED else float(value)
-    return _whole(value) if isinstance(value, int) else number(value)
-
-
-def _whole(value: int) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf
-
-
-def own_update(cls: Any) -> None:
-    """Make the inherited C method `update` the subclass's own, which saves a third of its cost:
-    CPython calls such a method directly only on an instance of exactly the class that owns it."""
-    if isinstance(cls.update, MethodDescriptorType):  # so never when interpreted
-        cls.update = method_of(cls, cls.update)  # type: ignore[name-defined]  # noqa: F821
+def own_method(cls: Any, name: str) -> None:
+    """Make an inherited C method the subclass's own, which saves a third of its cost: CPython
+    calls such a method directly only on an instance of exactly the class that owns it."""
+    method = getattr(cls, name)
+    if isinstance(method, MethodDescriptorType):  # so never when interpreted
+        setattr(cls, name, method_of(cls, method))  # type: ignore[name-defined]  # noqa: F821
 
 
 class Accumulator:
-    """Counts observations, and calls `_poll` when a check is due."""
+    """Takes the terms of rows, which are finite and in order of time.
 
-    def __init__(self, skip: float, omit: bool) -> None:
+    As the base of a monitor, it also takes ordinary values, and calls `_poll` when a check is due.
+    """
+
+    def __init__(self, skip: float) -> None:
         self._n = 0
         self._omitted = 0
-        self._due = NEVER
-        self._stopped = False
-        self._timed = False  # a wall-clock budget makes every update poll
-        self._omit = omit
+        self._last = -np.inf  # the time of the latest row, if rows have times
         self._count = 0  # closed cells
         self._skip = skip  # a warm-up given by the user, which never enters a cell
         self._lock = RLock()
+        # A monitor keeps the rest up to date.
+        self._program: Program | None = None  # gives the term, if that is not the value itself
+        self._omit = False
+        self._due = NEVER
+        self._stopped = False
+        self._clocked = False  # a wall-clock budget makes every update poll
+
+    def _add(self, terms: list[Floats], times: Any) -> None:
+        """Add rows, given as an array for each term."""
+        raise NotImplementedError
+
+    def _add_row(self, program: Program, time: float) -> int:
+        """Add the row that a program has just run on."""
+        raise NotImplementedError
+
+    def _term(self, value: Any) -> float:
+        x = real(value)
+        if self._program is None or not math.isfinite(x):
+            return x
+        return self._program.of_value(x)
 
     def _counted(self) -> bool:
-        if self._n >= self._due or self._timed:
+        if self._n >= self._due or self._clocked:
             self._poll()
         return self._stopped
 
-    def _poll(self) -> None:
-        """What a monitor does at a check. A bare accumulator has none."""
+    def _gap(self, value: Any) -> bool:
+        """An update without a finite term. Omitting a NaN is too common to be slow."""
+        if self._omit and isinstance(value, float):
+            self._omitted += 1
+            return self._counted()
+        return self._update_slowly(value, None)
 
-    def _unusable(self, value: object) -> bool:
-        check_single(value, f"observation {self._n + self._omitted + 1}")
-        if not self._omit:
-            refuse(value, self._n + self._omitted + 1)
-        self._omitted += 1
-        return self._counted()
+    def _poll(self) -> None:
+        raise NotImplementedError
+
+    def _update_slowly(self, value: Any, times: list[Any] | None) -> bool:
+        raise NotImplementedError
 
 
 class MomentAccumulator(Accumulator):
@@ -107,22 +101,15 @@ class MomentAccumulator(Accumulator):
     costs digits, and a constant stretch comes out exactly constant.
     """
 
-    def __init__(self, skip: float, omit: bool, side: int = 0, level: float = 0.0) -> None:
-        Accumulator.__init__(self, skip, omit)
+    def __init__(self, skip: float) -> None:
+        Accumulator.__init__(self, skip)
         self._means = np.zeros(CELLS)
         self._spreads = np.zeros(CELLS)
         self._reference = 0.0
-        self._side = side  # 0: the values; 1: whether above `level`; -1: whether at most `level`
-        self._level = level
 
     def _sound(self) -> bool:
         """Whether a loaded state is in range: the compiled code does not check bounds."""
         return 0 <= self._count < CELLS
-
-    def _transform(self, x: float) -> float:
-        if self._side == 0:
-            return x
-        return 1.0 if (x > self._level) == (self._side > 0) else 0.0
 
     def _store(self, shift: float, square: float) -> bool:
         """Close a cell, given its first two moments. True if the cells have doubled in size."""
@@ -161,8 +148,8 @@ class MeanAccumulator(MomentAccumulator):
     instructions and still round exactly as single updates do.
     """
 
-    def __init__(self, skip: float, omit: bool, side: int = 0, level: float = 0.0) -> None:
-        MomentAccumulator.__init__(self, skip, omit, side, level)
+    def __init__(self, skip: float) -> None:
+        MomentAccumulator.__init__(self, skip)
         self._size = 1
         self._filled = 0
         self._sums = [0.0] * 8
@@ -170,11 +157,14 @@ class MeanAccumulator(MomentAccumulator):
 
     def update(self, value: float, /) -> bool:
         """Add one observation. True means stop, and stays True."""
-        x = _real(value)
+        x = self._term(value)
         if not math.isfinite(x):
-            return self._unusable(value)
-        self._add_one(self._transform(x))
+            return self._gap(value)
+        self._add_one(x)
         return self._counted()
+
+    def _add_row(self, program: Program, time: float) -> int:
+        return self._add_one(program.first.value)
 
     def _add_one(self, x: float) -> int:
         self._n += 1
@@ -191,10 +181,10 @@ class MeanAccumulator(MomentAccumulator):
             self._close()
         return 0
 
-    def _add(self, values: Floats, times: object) -> None:
-        """Add finite values, with no check."""
-        if self._side != 0:
-            values = ((np.asarray(values) > self._level) == (self._side > 0)).astype(float)
+    def _add(self, terms: list[Floats], times: Any) -> None:
+        self._add_values(terms[0])
+
+    def _add_values(self, values: Floats) -> int:
         i = 0
         end = len(values)
         with self._lock:
@@ -212,6 +202,7 @@ class MeanAccumulator(MomentAccumulator):
                 self._filled += 8 * rows
                 if self._filled == self._size:
                     self._close()
+        return 0
 
     def _add_rows(self, values: Floats, start: int, rows: int) -> int:
         reference = self._reference
@@ -254,11 +245,10 @@ class MeanAccumulator(MomentAccumulator):
 class TimeAccumulator(MomentAccumulator):
     """Cells of equal spans of simulated time, over a level that changes in steps."""
 
-    def __init__(self, skip: float, omit: bool, side: int = 0, level: float = 0.0) -> None:
-        MomentAccumulator.__init__(self, skip, omit, side, level)
+    def __init__(self, skip: float) -> None:
+        MomentAccumulator.__init__(self, skip)
         self._size = 0.0  # set by the first step in time, so that the unit does not matter
         self._first = 0.0
-        self._last = -np.inf
         self._elapsed = 0.0  # time in the cells
         self._current = 0.0
         self._sum = 0.0
@@ -266,19 +256,23 @@ class TimeAccumulator(MomentAccumulator):
 
     def update(self, time: float, value: float) -> bool:
         """Record that the level is `value` from `time` on. True means stop, and stays True."""
-        t = _real(time)
-        x = _real(value)
-        if not (abs(t) <= _MAX_TIME and t >= self._last):
-            refuse_time(time, self._last, self._n + self._omitted + 1)
-        if not math.isfinite(x):
-            return self._unusable(value)
+        t = real_time(time)
+        x = self._term(value)
+        if not (math.isfinite(x) and abs(t) <= _MAX_TIME and t >= self._last):
+            return self._update_slowly(value, [time])
         self._add_one(t, x)
         return self._counted()
 
-    def _add(self, values: Floats, times: Any) -> None:
-        """Add finite values at times in order, with no check."""
+    def _add_row(self, program: Program, time: float) -> int:
+        return self._add_one(time, program.first.value)
+
+    def _add(self, terms: list[Floats], times: Any) -> None:
+        self._add_values(terms[0], times)
+
+    def _add_values(self, values: Floats, times: Floats) -> int:
         for i in range(len(values)):
             self._add_one(float(times[i]), float(values[i]))
+        return 0
 
     def _add_one(self, t: float, x: float) -> int:
         if self._n == 0:
@@ -289,7 +283,7 @@ class TimeAccumulator(MomentAccumulator):
                 with self._lock:
                     self._close_until(elapsed)
             self._hold(elapsed)
-        self._current = self._transform(x)
+        self._current = x
         self._last = t
         self._n += 1
         return 0
@@ -318,7 +312,8 @@ class TimeAccumulator(MomentAccumulator):
 
     def _summary(self) -> Cells:
         with self._lock:
-            total, elapsed = self._sum, self._elapsed
+            total = self._sum
+            elapsed = self._elapsed
             share = max(elapsed / self._size - self._count, 0.0) if self._size else 0.0
             return self._cells(self._size, share, total / share if share else 0.0)
 
@@ -326,8 +321,8 @@ class TimeAccumulator(MomentAccumulator):
 class SketchAccumulator(Accumulator):
     """Cells that each hold a weighted sample of their observations; see stats/_sketch.py."""
 
-    def __init__(self, skip: float, omit: bool, p: float) -> None:
-        Accumulator.__init__(self, skip, omit)
+    def __init__(self, skip: float, p: float) -> None:
+        Accumulator.__init__(self, skip)
         self._p = p
         self._size = 1
         self._filled = 0
@@ -341,16 +336,22 @@ class SketchAccumulator(Accumulator):
 
     def update(self, value: float, /) -> bool:
         """Add one observation. True means stop, and stays True."""
-        x = _real(value)
+        x = self._term(value)
         if not math.isfinite(x):
-            return self._unusable(value)
+            return self._gap(value)
         self._add_one(x)
         return self._counted()
 
-    def _add(self, values: Floats, times: object) -> None:
-        """Add finite values, with no check."""
+    def _add_row(self, program: Program, time: float) -> int:
+        return self._add_one(program.first.value)
+
+    def _add(self, terms: list[Floats], times: Any) -> None:
+        self._add_values(terms[0])
+
+    def _add_values(self, values: Floats) -> int:
         for i in range(len(values)):
             self._add_one(float(values[i]))
+        return 0
 
     def _add_one(self, x: float) -> int:
         self._n += 1
@@ -394,9 +395,8 @@ class SketchAccumulator(Accumulator):
         for i in range(len(weights)):
             if weights[i] > 0:
                 cell = i // SLOTS
-                self._place(
-                    cell // 2, i % SLOTS + cell % 2 * (self._size // 2), values[i], weights[i]
-                )
+                position = i % SLOTS + cell % 2 * (self._size // 2)  # in the merged cell
+                self._place(cell // 2, position, values[i], weights[i])
         return 0
 
     def _summary(self) -> Sketch:
@@ -410,42 +410,3 @@ class SketchAccumulator(Accumulator):
                 n=self._n,
                 omitted=self._omitted,
             )
-
-
-def summarize(accumulator: Any) -> Any:
-    """A still copy: `Cells`, or a `Sketch`. Safe from any thread."""
-    return accumulator._summary()
-
-
-def intake(accumulator: Any) -> tuple[int, bool, float | None]:
-    """How many values it was offered, whether it omits bad ones, and its latest time, if any."""
-    last = getattr(accumulator, "_last", None)
-    return accumulator._n + accumulator._omitted, accumulator._omit, last
-
-
-def add(accumulator: Any, values: Floats, times: Floats | None, omitted: int) -> None:
-    """Add values that were checked, and count those that were left out."""
-    accumulator._omitted += omitted
-    accumulator._add(values, times)
-
-
-def dump_state(accumulator: Any, names: Iterable[str]) -> dict[str, Any]:
-    """Numbers as they are, and arrays as little-endian float64."""
-    state = {name: getattr(accumulator, f"_{name}") for name in names}
-    return {k: v if np.isscalar(v) else np.array(v, "<f8").tobytes() for k, v in state.items()}
-
-
-def load_state(accumulator: Any, state: Mapping[str, Any]) -> None:
-    """The inverse of `dump_state`. Raises `ValueError` for what would be unsafe to go on with."""
-    for name, value in state.items():
-        if isinstance(value, bytes):
-            array, empty = (
-                np.frombuffer(value, "<f8").astype(float),
-                getattr(accumulator, f"_{name}"),
-            )
-            if len(array) != len(empty):
-                raise ValueError(f"{name} has the wrong length")
-            value = array.tolist() if isinstance(empty, list) else array
-        setattr(accumulator, f"_{name}", value)
-    if not (accumulator._sound() and 0 <= state.get("filled", 0) < (accumulator._size or 1)):
-        raise ValueError("a count is out of range")

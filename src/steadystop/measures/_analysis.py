@@ -6,24 +6,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from steadystop.measures import _wording as words
-from steadystop.measures._arrays import ChainCells, of_chains
-from steadystop.measures._estimate import SampleEstimate, SeriesEstimate, Streams
+from steadystop.measures._estimate import Sample, SampleEstimate, SeriesEstimate, Streams
 from steadystop.measures.kinds import kind_of
+from steadystop.measures.kinds._kind import Job
 from steadystop.results._result import Result, Status, length
-from steadystop.settings._measure import Measure, has_target, tolerance
-from steadystop.stats._cells import Cells, Floats
+from steadystop.settings._measure import Measure, given_warmup, has_target, tolerance
+from steadystop.stats._cells import Cells
 from steadystop.stats._fit import Fit, Problem
 from steadystop.stats._independent import size_for
-from steadystop.stats._pooling import pool
-from steadystop.stats._procedure import FEWEST_OBSERVATIONS, FEWEST_TO_STOP, Procedure
+from steadystop.stats._procedure import FEWEST_OBSERVATIONS, FEWEST_TO_STOP
 
 
-@dataclass(frozen=True)
-class Analysis:
+class Analysis(NamedTuple):
     result: Result
     fit: Fit
     batched: Mapping[str, Cells]
@@ -34,151 +31,193 @@ def analyze_streams(
     measure: Measure, confidence: float, streams: Streams, crowd: int = 1
 ) -> Analysis:
     """`crowd` is how many measures must meet their targets together."""
-    kind = kind_of(measure, crowd)
-    copies = kind.copies(streams)
-    if isinstance(streams.get(""), ChainCells):
-        found = of_chains(kind, dict(streams), confidence)
-    else:
-        found = kind.of_streams({k: it for k, it in streams.items() if k not in copies}, confidence)
-    analysis = conclude(measure, confidence, streams, found)
-    if not copies:
-        return analysis
-    reason = f"{analysis.result.reason} Of the streams, {words.identical(copies)}."
-    return replace(analysis, result=replace(analysis.result, reason=reason))
+    return analyze_together([Job(kind_of(measure, crowd), streams, confidence)])[0]
 
 
-def analyze_together(jobs: Sequence[tuple[Measure, float, Streams]], crowd: int) -> list[Analysis]:
-    """`analyze_streams` of each. Plain means of one stream are analysed together."""
-    plain: defaultdict[Procedure, list[int]] = defaultdict(list)
-    kinds = [kind_of(measure, crowd) for measure, _, _ in jobs]
-    for i, (kind, (_, _, streams)) in enumerate(zip(kinds, jobs, strict=True)):
-        if not kind.BATCHED and [*map(type, streams.values())] == [Cells]:
-            plain[kind.procedure].append(i)
-    found = {}
-    for procedure, group in plain.items():
-        batched = [{k: kinds[i].batched(it) for k, it in jobs[i][2].items()} for i in group]
-        fits = procedure.fit_all([cells for one in batched for cells in one.values()])
-        for i, one, fit in zip(group, batched, fits, strict=True):
-            estimate = kinds[i].of_fit(pool({"": fit}, jobs[i][1]), one, jobs[i][1])
-            found[i] = conclude(*jobs[i], estimate)
-    return [found.get(i) or analyze_streams(*job, crowd) for i, job in enumerate(jobs)]
-
-
-def conclude(
-    measure: Measure, confidence: float, streams: Streams, found: SeriesEstimate
-) -> Analysis:
-    fit, n = found.fit, sum(stream.n for stream in streams.values())
-    unit = float if measure.time_weighted else round
-    known: dict[str, Any] = {
-        "estimate": found.value,
-        "confidence": confidence,
-        "n": n,
-        "omitted": sum(stream.omitted for stream in streams.values()),
-        "deleted": None if found.value is None else unit(fit.deleted),
-        "settled_at": None
-        if fit.settled is None or fit.problem is Problem.WARMUP
-        else unit(fit.settled),
-        "batch_size": fit.batch_size and unit(fit.batch_size),
-        "batches": fit.batches,
-        "lag1": fit.lag1,
-    }
-    forecast = _forecast(measure, found, confidence, n)
-    if (
-        found.interval
-        and fit.has_interval
-        and math.isfinite(found.interval.high - found.interval.low)
-    ):
-        known |= found.interval._asdict() | {"standard_error": found.error}
-        if 1e-150 < (ratio := fit.spread / fit.error) < 1e150:
-            known |= {
-                "effective_n": ratio * ratio,
-                "inefficiency": fit.kept * found.chains / ratio**2,
-            }
-    elif fit.problem is None:
-        fit.refuse(Problem.OVERFLOW)
-    if fit.problem is None:
-        known |= (progress := _progress(measure, found, forecast))
-        if fit.early and progress["status"] is not Status.CONVERGED:
-            fit.refuse(Problem.CORRELATED, max(forecast / n, 1.5), tentative=True)
-    if fit.problem:
-        status, *texts = words.PROBLEMS[fit.problem]
-        text, needed = texts[-1 if "low" in known else 0], _needed(measure, fit, n)
-        place = None if fit.place is None else unit(fit.place)
-        reason = text.format(
-            needed=f"{needed:,}",
-            rough=""
-            if kind_of(measure).BATCHED
-            else f" (its error may be {2 * fit.error:.2g} or more)",
-            culprits=words.some(fit.culprits, repr if fit.problem is Problem.DISAGREE else str),
-            place=f"{'time' if measure.time_weighted else 'observation'} {length(place or 0)}",
-            value=found.value,
-        )
-        known |= {
-            "status": status,
-            "reason": reason,
-            "n_needed": needed if "{needed}" in text else None,
-        }
-        known["changed_at"] = place if fit.problem is Problem.STEP else None
-    known["reason"] += found.afterword
-    return Analysis(Result(**known), fit, found.batched, forecast)
-
-
-def _progress(measure: Measure, found: SeriesEstimate, forecast: float) -> dict[str, Any]:
-    value, now, at_stop = found.value, found.interval, found.at_stop
-    assert value is not None
-    assert now is not None
-    assert at_stop is not None
-    allowed, about = tolerance(measure, value), length(float(f"{forecast:.2g}"))
-    shown = at_stop if has_target(measure) and at_stop.half_width <= allowed else now
-    signless = found.signless and measure.abs_tol is None
-    status, reason = words.progress(measure, value, shown.half_width, about, signless, True)
-    if status is Status.CONVERGED and shown is not at_stop:
-        status, reason = Status.RUNNING, words.NO_MARGIN.format(now.half_width, about)
-    hopeless = signless and abs(value) <= now.half_width and status is Status.RUNNING
-    needed = math.ceil(forecast) if has_target(measure) and not hopeless else None
-    return {"status": status, "reason": f"{reason}.", "n_needed": needed, **shown._asdict()}
+def analyze_together(jobs: Sequence[Job]) -> list[Analysis]:
+    """Each gives what it would alone. Those that are alike are handed to their kind together."""
+    copies = [job.kind.copies(job.streams) for job in jobs]
+    alike = defaultdict(list)
+    for index, job in enumerate(jobs):
+        alike[type(job.kind), job.kind.procedure].append(index)
+    estimates: dict[int, SeriesEstimate] = {}
+    for (kind, _), indices in alike.items():
+        distinct = [_without(jobs[index], copies[index]) for index in indices]
+        estimates.update(zip(indices, kind.of_many(distinct), strict=True))
+    return [_conclude(job, estimates[index], copies[index]) for index, job in enumerate(jobs)]
 
 
 def analyze_sample(
     measure: Measure,
     confidence: float,
-    y: Floats,
-    omitted: int = 0,
+    sample: Sample,
     deleted: float = 0,
     guarded: bool = False,
     joint: bool = False,
 ) -> Result:
-    """Of independent values. `guarded` is for a number of them that they themselves decided.
+    """Of independent replications. `guarded` is for a number of them that they themselves decided.
 
     In a `joint` study, a measure that meets its target says how many it needed by itself.
     """
-    n, found = len(y), SampleEstimate(None, remark=words.NO_OUTPUTS, fewest=2)
+    n = sample.n
     if n:
-        found = kind_of(measure).of_sample(y, confidence, guarded)
-    known: dict[str, Any] = {"estimate": found.value, "confidence": confidence, "n": n}
-    known |= {"omitted": omitted, "deleted": deleted}
+        found = kind_of(measure).of_sample(sample, confidence, guarded)
+    else:
+        found = SampleEstimate(None, remark=words.NO_OUTPUTS, fewest=2)
+    known: dict[str, Any] = {
+        "estimate": found.value,
+        "confidence": confidence,
+        "n": n,
+        "omitted": sample.omitted,
+        "deleted": deleted,
+    }
     if found.value is None or found.interval is None:
         status = Status.CONSTANT if found.constant else Status.INSUFFICIENT
         reason = found.remark + found.afterword
         return Result(status=status, reason=reason, n_needed=found.fewest, **known)
-    own = size_for(found.spread, tolerance(measure, found.value))
-    needed, enough = max(own, n + 1), min(max(own, 2), n) if joint else n
-    signless, width = found.signless and measure.abs_tol is None, found.interval.half_width
-    status, reason = words.progress(measure, found.value, width, f"{needed:,}", signless, False)
-    if status is Status.CONVERGED or (has_target(measure) and not signless):
-        known["n_needed"] = enough if status is Status.CONVERGED else needed
-    known |= found.interval._asdict() | {"effective_n": float(n), "inefficiency": 1.0}
-    known["standard_error"] = found.error
-    return Result(status=status, reason=f"{reason}{found.remark}.{found.afterword}", **known)
+    size = size_for(found.spread, tolerance(measure, found.value))
+    needed = max(size, n + 1)
+    signless = found.signless and measure.abs_tol is None
+    status, reason = words.progress(
+        measure, found.value, found.interval.half_width, f"{needed:,}", signless, series=False
+    )
+    if status is Status.CONVERGED:
+        known["n_needed"] = min(max(size, 2), n) if joint else n
+    elif has_target(measure) and not signless:
+        known["n_needed"] = needed
+    return Result(
+        status=status,
+        reason=f"{reason}{found.remark}.{found.afterword}",
+        standard_error=found.error,
+        effective_n=float(n),
+        inefficiency=1.0,
+        **found.interval._asdict(),
+        **known,
+    )
+
+
+def _without(job: Job, copies: Mapping[str, str]) -> Job:
+    if not copies:
+        return job
+    streams = {name: summary for name, summary in job.streams.items() if name not in copies}
+    return job._replace(streams=streams)
+
+
+def _conclude(job: Job, found: SeriesEstimate, copies: Mapping[str, str]) -> Analysis:
+    measure = job.kind.measure
+    fit = found.fit
+    known = _description(job, found)
+    n = known["n"]
+    forecast = _forecast(measure, found, job.confidence, n)
+    precision = _precision(found)
+    known |= precision
+    if not precision and fit.problem is None:
+        fit.refuse(Problem.OVERFLOW)
+    if fit.problem is None:
+        known |= _progress(measure, found, forecast)
+        if fit.early and known["status"] is not Status.CONVERGED:
+            fit.refuse(Problem.CORRELATED, max(forecast / n, 1.5), tentative=True)
+    if fit.problem is not None:
+        known |= _problem(measure, found, n, has_interval=bool(precision))
+    known["reason"] += found.afterword
+    if copies:
+        known["reason"] += f" Of the streams, {words.identical(copies)}."
+    return Analysis(Result(**known), fit, found.batched, forecast)
+
+
+def _in_unit(measure: Measure, amount: float | None) -> float | None:
+    """A span of time, or a whole count."""
+    if amount is None:
+        return None
+    return float(amount) if measure.time_weighted else round(amount)
+
+
+def _description(job: Job, found: SeriesEstimate) -> dict[str, Any]:
+    """The fields of a `Result` that say what was analysed."""
+    measure = job.kind.measure
+    fit = found.fit
+    return {
+        "estimate": found.value,
+        "confidence": job.confidence,
+        "n": sum(summary.n for summary in job.streams.values()),
+        "omitted": sum(summary.omitted for summary in job.streams.values()),
+        "deleted": None if found.value is None else _in_unit(measure, fit.deleted),
+        "settled_at": None if fit.problem is Problem.WARMUP else _in_unit(measure, fit.settled),
+        "batch_size": _in_unit(measure, fit.batch_size),
+        "batches": fit.batches,
+        "lag1": fit.lag1,
+    }
+
+
+def _precision(found: SeriesEstimate) -> dict[str, Any]:
+    """The fields that go with an interval; none if there is none."""
+    fit = found.fit
+    interval = found.interval
+    if not (interval and fit.has_interval and math.isfinite(interval.high - interval.low)):
+        return {}
+    fields = interval._asdict() | {"standard_error": found.error}
+    ratio = fit.spread / fit.error
+    if 1e-150 < ratio < 1e150:  # so that its square is a float
+        fields["effective_n"] = ratio * ratio
+        fields["inefficiency"] = fit.kept * found.chains / ratio**2
+    return fields
+
+
+def _progress(measure: Measure, found: SeriesEstimate, forecast: float) -> dict[str, Any]:
+    """The fields for a valid interval. It is the wider one for a stop, if that meets the target."""
+    value, now, at_stop = found.value, found.interval, found.at_stop
+    assert value is not None
+    assert now is not None
+    assert at_stop is not None
+    may_stop = has_target(measure) and at_stop.half_width <= tolerance(measure, value)
+    shown = at_stop if may_stop else now
+    about = length(words.two_digits(forecast))
+    signless = found.signless and measure.abs_tol is None
+    status, reason = words.progress(measure, value, shown.half_width, about, signless, series=True)
+    if status is Status.CONVERGED and not may_stop:
+        status = Status.RUNNING
+        reason = words.NO_MARGIN.format(now.half_width, about)
+    hopeless = signless and abs(value) <= now.half_width and status is Status.RUNNING
+    needed = math.ceil(forecast) if has_target(measure) and not hopeless else None
+    return {"status": status, "reason": f"{reason}.", "n_needed": needed, **shown._asdict()}
+
+
+def _problem(measure: Measure, found: SeriesEstimate, n: int, has_interval: bool) -> dict[str, Any]:
+    """The fields for a fit that is not safe to stop on."""
+    fit = found.fit
+    assert fit.problem is not None
+    wording = words.PROBLEMS[fit.problem]
+    text = wording.reason
+    if has_interval and wording.with_interval:
+        text = wording.with_interval
+    if fit.problem is Problem.FLATTENED and measure.warmup != "auto":
+        text = words.FLATTENED_AFTER_WARMUP
+    needed = _needed(measure, fit, n)
+    place = _in_unit(measure, fit.place)
+    rough = found.rough_error
+    reason = text.format(
+        needed=f"{needed:,}",
+        rough="" if rough is None else f" (its error may be {rough:.2g} or more)",
+        culprits=words.some(fit.culprits, repr if fit.problem is Problem.DISAGREE else str),
+        place=f"{'time' if measure.time_weighted else 'observation'} {length(place or 0)}",
+        value=found.value,
+    )
+    return {
+        "status": wording.status,
+        "reason": reason,
+        "n_needed": needed if "{needed}" in text else None,
+        "changed_at": place if fit.problem is Problem.STEP else None,
+    }
 
 
 def _forecast(measure: Measure, found: SeriesEstimate, confidence: float, n: int) -> float:
     fit, now, at_stop = found.fit, found.interval, found.at_stop
     if found.value is None or not (has_target(measure) and now and at_stop and fit.error > 0):
         return n
-    if at_stop.half_width <= (allowed := tolerance(measure, found.value)):
-        return n
+    allowed = tolerance(measure, found.value)
     width = at_stop.half_width
+    if width <= allowed:
+        return n
     if not math.isfinite(width):  # a quantile's interval runs off the data
         width = now.half_width * fit.half_width(confidence, True) / fit.half_width(confidence)
     if not math.isfinite(width):
@@ -189,12 +228,10 @@ def _forecast(measure: Measure, found: SeriesEstimate, confidence: float, n: int
 
 def _needed(measure: Measure, fit: Fit, n: int) -> int:
     """A round figure for the length at which an interval may become possible."""
-    skipped = 0 if measure.time_weighted or isinstance(measure.warmup, str) else measure.warmup
-    needed = max(
-        skipped + (FEWEST_TO_STOP if n - skipped >= FEWEST_OBSERVATIONS else FEWEST_OBSERVATIONS),
-        n + 1,
-    )
+    skipped = 0 if measure.time_weighted else given_warmup(measure)
+    next_goal = FEWEST_TO_STOP if n - skipped >= FEWEST_OBSERVATIONS else FEWEST_OBSERVATIONS
+    needed = max(skipped + next_goal, n + 1)
     if fit.problem is not Problem.SHORT or n >= needed - 1:
         needed = max(needed, n * min(max(fit.growth, 1.2), 1000))
-    step = 10 ** (len(str(int(needed))) - 2)
-    return int(math.ceil(needed / step) * step)
+    second_digit = 10 ** (len(str(int(needed))) - 2)
+    return int(math.ceil(needed / second_digit) * second_digit)

@@ -1,92 +1,93 @@
-"""Observations in bulk: checked as a whole, then fed in pieces that end at each check."""
+"""The terms of one measure in a batch: checked as a whole, then taken in pieces."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._numbers import as_floats, as_times, refuse
-from steadystop.measures._accumulator import add, all_finite, intake
-from steadystop.measures._rows import note_time
-from steadystop.measures.kinds._mean import Mean
+from steadystop.inputs._batch import Batch
+from steadystop.inputs._observations import Observations, Position, finite_rows, observe
+from steadystop.measures._estimate import Sample
+from steadystop.measures.kinds._kind import Kind
+from steadystop.settings._measure import needs_times
+from steadystop.stats._cells import Floats
+
+
+class Piece(NamedTuple):
+    """Consecutive rows, without their gaps."""
+
+    terms: list[Floats]  # finite
+    times: Floats | None = None
+    omitted: int = 0
+    end_time: float | None = None  # of its last row, even if that is omitted
+
+    @property
+    def n(self) -> int:
+        return len(self.terms[0])
 
 
 class Chunk:
-    """Observations bound for one accumulator. Making one raises if any would be refused.
+    """Making one raises if any of its rows would be refused."""
 
-    With `omit`, bad values are skipped and counted, whatever the measure says.
-    """
+    __slots__ = ("_rows", "_terms", "_usable", "done", "length", "places")
 
-    __slots__ = ("_clean", "accumulator", "done", "times", "values")
+    def __init__(self, kind: Kind, batch: Batch, names: Sequence[str], before: Position) -> None:
+        """`names` are the series that the measure reads."""
+        omit = batch.omit or kind.measure.nan_policy == "omit"
+        rows = observe(batch, names, before, omit=omit, timed=needs_times(kind.measure))
+        self._rows = rows
+        self._usable = rows.usable
+        self.places = rows.places
+        self.length = len(rows.values[0])
+        self.done = 0
+        with np.errstate(all="ignore"):
+            self._terms = [_filled(term, rows.values[0]) for term in kind.terms(rows)]
+        computed = [term for term in self._terms if not _is_among(term, rows.values)]
+        if not computed:
+            return
+        finite = finite_rows(computed)
+        undefined = ~finite if rows.usable is None else ~finite & rows.usable
+        if undefined.any():
+            if not omit:
+                raise _no_terms(kind, rows, names, int(np.argmax(undefined)))
+            self._usable = finite if rows.usable is None else finite & rows.usable
 
-    def __init__(self, accumulator: Any, values: Any, times: Any, omit: bool = False) -> None:
-        seen, omits, last = intake(accumulator)
-        self.accumulator, self.done = accumulator, 0
-        self.values, given = as_floats(values, seen)
-        self._clean = all_finite(self.values)
-        if not (self._clean or omit or omits):
-            index = int(np.argmin(np.isfinite(self.values)))
-            refuse(given[index], seen + index + 1, index)
-        self.times = None if last is None else as_times(times, len(self.values), last, seen)
+    def take(self, end: int | None = None) -> Piece:
+        """The rows that are left before index `end`, or all that are left."""
+        start = self.done
+        self.done = self.length if end is None else max(min(end, self.length), start)
+        part = slice(start, self.done)
+        terms = [term[part] for term in self._terms]
+        times = None if self._rows.times is None else self._rows.times[part]
+        end_time = None if times is None or not len(times) else float(times[-1])
+        if self._usable is None:
+            return Piece(terms, times, 0, end_time)
+        usable = self._usable[part]
+        terms = [term[usable] for term in terms]
+        times = None if times is None else times[usable]
+        return Piece(terms, times, len(usable) - len(terms[0]), end_time)
 
-    def feed(self, end: int | None = None) -> int:
-        """Add the observations before index `end`, or all. Returns how many counted."""
-        values = self.values[self.done : end]
-        times = None if self.times is None else self.times[self.done : end]
-        offered = len(values)
-        self.done += offered
-        if not self._clean:
-            good = np.isfinite(values).reshape(offered, -1 if offered else 0).all(1)
-            values, times = values[good], None if times is None else times[good]
-        add(self.accumulator, values, times, offered - len(values))
-        return len(values)
+    def sample(self) -> Sample:
+        """All its rows, as independent replications."""
+        piece = self.take()
+        values = self._rows.values[0]
+        values = values if self._usable is None else values[self._usable]
+        return Sample(np.column_stack(piece.terms), values, omitted=piece.omitted)
 
 
-class RowChunk(Chunk):
-    """The same for a measure that reads rows. A bad row is refused or omitted whole."""
+def _filled(term: Floats | float, like: Floats) -> Floats:
+    """A term may be a constant, as in `mean(1)`."""
+    return np.asarray(term, np.float64) if np.ndim(term) else np.full(like.shape, term)
 
-    __slots__ = ()
 
-    def __init__(
-        self,
-        accumulator: Any,
-        kind: Mean,
-        columns: Mapping[str, Any],
-        times: Any,
-        omit: bool = False,
-    ) -> None:
-        seen, omits, last = intake(accumulator)
-        self.accumulator, self.done, self.times = accumulator, 0, None
-        floats, spans = {}, None
-        for name, values in columns.items():
-            try:
-                floats[name], given = as_floats(values, seen)
-                for index in np.flatnonzero(~np.isfinite(floats[name]))[
-                    : not (omit or omits)
-                ].tolist():
-                    refuse(given[index], seen + index + 1, index)
-            except InputError as error:
-                raise InputError(f"{name!r}: {error}") from None
-        count = len(floats[name])
-        if kind.timed and last is not None:
-            self.times = as_times(times, count, last, seen)
-            spans = np.diff(self.times, prepend=last if seen else np.nan)
-        self.values = np.column_stack(
-            [np.broadcast_to(x, count) for x in kind.of_row(floats, spans)]
-        )
-        self.values[~np.isfinite([*floats.values()]).all(0)] = np.nan
-        self._clean = all_finite(self.values.ravel())
-        if not (self._clean or omit or omits):
-            index = int(np.argmin(np.isfinite(self.values).all(1)))
-            row = {name: float(values[index]) for name, values in floats.items()}
-            raise InputError(
-                f"row {seen + index + 1}, {row}, has no finite {kind.name}; "
-                "nan_policy='omit' skips such rows"
-            )
+def _is_among(term: Floats, values: list[Floats]) -> bool:
+    return any(term is series for series in values)
 
-    def feed(self, end: int | None = None) -> int:
-        count = super().feed(end)
-        if self.times is not None and self.done:
-            note_time(self.accumulator, self.times[self.done - 1])
-        return count
+
+def _no_terms(kind: Kind, rows: Observations, names: Sequence[str], index: int) -> InputError:
+    row = {name: values[index].tolist() for name, values in zip(names, rows.values, strict=True)}
+    return InputError(
+        f"row {rows.before.seen + index + 1}, {row}, has no finite {kind.description.name}; "
+        "nan_policy='omit' skips such rows"
+    )

@@ -27,8 +27,8 @@ def confidences(measures: Mapping[str, Measure], confidence: float) -> dict[str,
 
 
 def unmet(measures: Mapping[str, Measure], results: Mapping[str, Result]) -> list[str]:
-    met = Status.CONVERGED
-    return [k for k, result in results.items() if has_target(measures[k]) and result.status != met]
+    targeted = (name for name in results if has_target(measures[name]))
+    return [name for name in targeted if results[name].status != Status.CONVERGED]
 
 
 def holding_up(measures: Mapping[str, Measure], results: Mapping[str, Result]) -> str | None:

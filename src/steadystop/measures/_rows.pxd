@@ -2,32 +2,43 @@
 cimport cython
 from libc cimport math
 
-from steadystop.measures._accumulator cimport all_finite
+from steadystop.inputs._finite cimport all_finite
+from steadystop.measures._accumulator cimport Accumulator
+from steadystop.measures._program cimport Program, Slot
 
 cdef Py_ssize_t CELLS
 cdef bint _COMPILED
 
 
-@cython.final
-cdef class RowAccumulator:
-    cdef public long long _n, _omitted, _size, _filled
-    cdef public Py_ssize_t _count, _width
-    cdef public double _skip, _last
-    cdef public bint _omit
+cdef class RowAccumulator(Accumulator):
+    cdef public long long _size, _filled
+    cdef public Py_ssize_t _width
     cdef public double[::1] _means, _spreads, _reference, _sums, _squares
-    cdef public object _lock
+    cdef bint _being_read
 
-    cpdef bint add_row(self, const double[::1] row) except -1
+    cpdef bint add_array(self, const double[::1] row) except -1
+    cdef int _add_row(self, Program program, double time) except -1
 
+    @cython.final
     @cython.locals(i=Py_ssize_t)
-    cpdef _add(self, const double[:, ::1] rows, times)
+    cdef int _add_rows(self, const double[:, ::1] rows) except -1
 
+    @cython.final
+    @cython.locals(j=Py_ssize_t, term=Slot, shift=double)
+    cdef int _add_terms(self, list terms) except -1
+
+    @cython.final
     @cython.locals(reference=double[::1], sums=double[::1], squares=double[::1], j=Py_ssize_t,
-                   d=double)
+                   shift=double)
     cdef int _add_one(self, const double[::1] row) except -1
 
-    @cython.locals(means=double[::1], spreads=double[::1], width=Py_ssize_t, at=Py_ssize_t,
-                   i=Py_ssize_t, j=Py_ssize_t, share=double, shift=double, variance=double,
-                   a=double, b=double, s=double, t=double, reference=double[::1],
-                   sums=double[::1], squares=double[::1])
+    @cython.final
+    @cython.locals(means=double[::1], spreads=double[::1], reference=double[::1],
+                   sums=double[::1], squares=double[::1], at=Py_ssize_t, j=Py_ssize_t,
+                   share=double, shift=double, variance=double)
     cdef int _close(self) except -1
+
+    @cython.final
+    @cython.locals(means=double[::1], spreads=double[::1], width=Py_ssize_t, at=Py_ssize_t,
+                   i=Py_ssize_t, j=Py_ssize_t, a=double, b=double, s=double, t=double)
+    cdef int _merge_pairs(self) except -1

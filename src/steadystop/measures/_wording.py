@@ -2,11 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from steadystop.results._result import Result, Status, length
 from steadystop.settings._measure import Measure, has_target, tolerance
 from steadystop.stats._fit import Problem
+
+
+class ProblemWording(NamedTuple):
+    status: Status
+    reason: str
+    with_interval: str = ""  # the reason where there is a provisional interval, if it differs
+
+
+def two_digits(value: float) -> float:
+    return float(f"{value:.2g}")
 
 
 def pole(part: str, more: str) -> str:
@@ -18,91 +28,95 @@ def pole(part: str, more: str) -> str:
 
 _LONGER = "run to about {needed} observations or more"
 _STEADY = f"{_LONGER}, and if this stays, check that the model has a steady state."
-# For each problem: the status, the reason, and the reason where there is a tentative interval.
-PROBLEMS: dict[Problem, tuple[Any, ...]] = {
-    Problem.SHORT: (
+PROBLEMS = {
+    Problem.SHORT: ProblemWording(
         Status.INSUFFICIENT,
         "There are too few observations for an interval, so any estimate is provisional; "
         "run to at least {needed}.",
         "The interval is provisional: it assumes that so few observations have shown every kind of "
         "value and the whole memory of the series; run to at least {needed}.",
     ),
-    Problem.SKEWED: (
+    Problem.SKEWED: ProblemWording(
         Status.INSUFFICIENT,
         f"The provisional estimate rests on a few rare events or long excursions; {_LONGER}.",
         "The interval is provisional: it rests on a few rare events or long excursions, and "
         f"assumes that they are typical; {_LONGER}.",
     ),
-    Problem.HEAVY: (
+    Problem.HEAVY: ProblemWording(
         Status.INSUFFICIENT,
         "The tail looks too heavy for a mean; estimate a quantile instead, such as the median.",
         "The tail looks too heavy for a mean: a few values carry it, and the provisional interval "
         "assumes that none far larger is to come; estimate a quantile instead, such as the median.",
     ),
-    Problem.CONSTANT: (
+    Problem.CONSTANT: ProblemWording(
         Status.CONSTANT,
         "The kept observations do not vary, so no interval can be given; if a rare event may be "
         "yet to happen, run longer.",
     ),
-    Problem.STUCK: (
+    Problem.STUCK: ProblemWording(
         Status.CONSTANT,
         "The series has stopped varying and is constant from about {place} on, so no interval can "
         "be given; check whether the simulation is stuck or in an absorbing state, or run longer "
         "if it awaits a rare event.",
     ),
-    Problem.FLATTENED: (
+    Problem.FLATTENED: ProblemWording(
         Status.CONSTANT,
         "The series is noise-free and has flattened, from about {place} on, as a solver's output "
         "does; the estimate is its last value, {value:.9g}, and no interval applies.",
     ),
-    Problem.OVERFLOW: (
+    Problem.OVERFLOW: ProblemWording(
         Status.WARMING_UP,
         "The values are too large to be summed; check whether the simulation has blown up.",
     ),
-    Problem.WARMUP: (
+    Problem.WARMUP: ProblemWording(
         Status.WARMING_UP,
         "The series has a clear trend: its initial transient has not ended, or fills half of the "
         f"run, so the estimate is provisional; {_STEADY}",
     ),
-    Problem.TREND: (
+    Problem.TREND: ProblemWording(
         Status.WARMING_UP,
         f"The series may still have a trend, so the estimate is provisional; {_STEADY}",
         "The series may still have a trend, so the interval is provisional: it assumes that this "
         f"is chance or a fading warm-up; {_STEADY}",
     ),
-    Problem.STEP: (
+    Problem.STEP: ProblemWording(
         Status.CHANGED,
         "The level of the series changed near {place}, so it has no one steady state and no "
         "interval; find the cause, or delete what came before as warm-up.",
     ),
-    Problem.CORRELATED: (
+    Problem.CORRELATED: ProblemWording(
         Status.CORRELATED,
         "The run is short beside the memory of the series, so the estimate is provisional{rough}; "
         f"{_STEADY}",
         "The run is short beside the memory of the series, so the interval is provisional: it "
         f"assumes that the series is steady, with no slower part than those seen; {_STEADY}",
     ),
-    Problem.CHAINS: (
+    Problem.CHAINS: ProblemWording(
         Status.WARMING_UP,
         "The chains disagree in level or in spread (look at chain {culprits}, counted from 0); run "
         "longer, and check for several modes or a stuck walker.",
     ),
-    Problem.POLE: (Status.INSUFFICIENT, pole("{culprits}", "run longer")),
-    Problem.UNDEFINED: (
+    Problem.POLE: ProblemWording(Status.INSUFFICIENT, pole("{culprits}", "run longer")),
+    Problem.UNDEFINED: ProblemWording(
         Status.INSUFFICIENT,
         "The formula has no finite value for these data; check its logs, roots and denominators.",
     ),
-    Problem.DISAGREE: (
+    Problem.DISAGREE: ProblemWording(
         Status.WARMING_UP,
         "The streams disagree beyond chance (look at {culprits}); check that all run the same "
         "model with the same settings.",
     ),
 }
+FLATTENED_AFTER_WARMUP = (
+    "The series is noise-free and has flattened, from about {place} on, as a solver's output "
+    "does; the estimate takes in all that the given warm-up leaves, and no interval applies."
+)
 NO_MARGIN = (
     "The half-width of {:.3g} is within the target, but a run this short may look precise by luck, "
     "so a stop needs a margin; about {} observations in all should give it"
 )
 
+UNPAIRED = "formulas and controls cannot be paired; compare means or probabilities"
 NO_OUTPUTS = "There are no outputs yet; run at least 2 replications."
 ONE_OUTPUT = "One output gives no interval; run at least 2 replications."
 HUGE_OUTPUTS = "The outputs are too large for an interval; check whether the model has blown up."
@@ -120,12 +134,16 @@ SKEWED_OUTPUTS = (
 )
 
 
-def some(names: Sequence[str], show: Callable[[str], str] = repr) -> str:
-    return ", ".join(map(show, names[:8])) + f" and {len(names) - 8:,} more" * (len(names) > 8)
+def some(names: Sequence[str], show: Callable[[str], str] = repr, most: int = 8) -> str:
+    listed = ", ".join(map(show, names[:most]))
+    if len(names) > most:
+        listed += f" and {len(names) - most:,} more"
+    return listed
 
 
 def one_outcome(always: bool, bound: float) -> str:
-    seen, side = ("every", f"within {bound:.2g} of 1") if always else ("no", f"below {bound:.2g}")
+    seen = "every" if always else "no"
+    side = f"within {bound:.2g} of 1" if always else f"below {bound:.2g}"
     return (
         f"The event happened in {seen} replication, which shows only that its probability is "
         f"{side}; run more to estimate it."
@@ -158,7 +176,7 @@ def few_rows(term: str, worth: float, n: float) -> str:
 
 def identical(copies: Mapping[str, str]) -> str:
     pairs = [f"{copy!r} repeats {first!r}" for copy, first in copies.items()]
-    listed = ", ".join(pairs[:4]) + (f" and {len(pairs) - 4:,} more" if pairs[4:] else "")
+    listed = some(pairs, str, most=4)
     return f"some are identical and count only once ({listed}); give each its own seed"
 
 
@@ -166,10 +184,13 @@ def progress(
     measure: Measure, value: float, width: float, forecast: str, signless: bool, series: bool
 ) -> tuple[Status, str]:
     """Where a valid interval stands against the target. The reason lacks its full stop."""
-    unit, more = ("observations", "longer") if series else ("replications", "more replications")
+    unit = "observations" if series else "replications"
+    more = "longer" if series else "more replications"
     if not has_target(measure):
-        return Status.RUNNING, ("The interval is valid; no" if series else "No") + " target is set"
-    if width <= (allowed := tolerance(measure, value)):
+        reason = "The interval is valid; no target is set" if series else "No target is set"
+        return Status.RUNNING, reason
+    allowed = tolerance(measure, value)
+    if width <= allowed:
         return Status.CONVERGED, f"The half-width of {width:.3g} meets the target of {allowed:.3g}"
     if signless:
         return Status.RUNNING, (

@@ -10,20 +10,34 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._tables import as_array, element_names
-from steadystop.measures._accumulator import NEVER, intake
+from steadystop.inputs._arrays import Numbers, read_array
+from steadystop.inputs._batch import Batch, Series, new_units
+from steadystop.inputs._observations import Position
+from steadystop.inputs._tables import element_names
+from steadystop.measures._accumulator import NEVER
 from steadystop.measures._arrays import ArrayAccumulator, Element
+from steadystop.measures._chunk import Chunk
+from steadystop.measures._memory import position
+from steadystop.measures._tracing import trace_one
 from steadystop.measures.kinds import kind_of
 from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._face import Face
 from steadystop.monitors._intake import check_name
+from steadystop.monitors._state import MeasureState
 from steadystop.monitors._study import OnChange, OnStop
 from steadystop.results._results import Results
 from steadystop.settings._keywords import takes_settings
-from steadystop.settings._measure import MIN_N, Measure, has_target, overlay, split
+from steadystop.settings._measure import (
+    MIN_N,
+    Measure,
+    given_warmup,
+    has_target,
+    overlay,
+    split,
+    target_of,
+)
 from steadystop.settings._setting import Need, given
 from steadystop.settings._values import flag
-from steadystop.stats._cells import Floats
 from steadystop.stats._diagnostics import Diagnostics
 from steadystop.stats._drift import suspects
 
@@ -75,9 +89,7 @@ class ArrayMonitor(Face):
         **settings: Any,
     ) -> None:
         own, shared = split(settings)
-        self._names = None if names is None else [*map(check_name, np.ravel([*names]).tolist())]
-        if isinstance(names, str) or len({*(self._names or ())}) < len(self._names or ()):
-            raise InputError("names must be a different name for each element")
+        self._names = None if names is None else _distinct(names)
         self._chains = flag("chains", chains)
         self._shape: tuple[int, ...] | None = None
         self._direct: tuple[int, ...] | None = None  # the shape of a step that needs no preparing
@@ -90,18 +102,21 @@ class ArrayMonitor(Face):
         """Add one step's `array`; the first fixes the shape. True means stop, and stays True."""
         if type(array) is np.ndarray and array.shape == self._direct and array.dtype == float:
             whole = self._whole
-            if whole.rows.add_row(array.ravel()):
+            if whole.rows.add_array(array.ravel()):
                 whole.n += 1
                 if whole.n >= self._due or self._run.clocked:
                     self._poll()
                 return self._run.stopped
-        return self._add(as_array(array)[None])
+        step = read_array(array)
+        misfit = None if step.misfit is None else step.misfit._replace(row=0)
+        return self._add(Numbers(step.floats[None], unit=step.unit, misfit=misfit))
 
     def update_many(self, arrays: Any) -> bool:
         """Add the steps along axis 0 of `arrays`, as `update` would; none if any is refused."""
-        if not (steps := as_array(arrays)).ndim:
+        steps = read_array(arrays)
+        if not steps.floats.ndim:
             raise InputError("update_many takes an array with the steps along axis 0")
-        return self._add(steps) if len(steps) else self.stopped
+        return self._add(steps) if len(steps.floats) else self.stopped
 
     def result(self) -> Results:
         """Each element's result so far, or at the stop, in C order. Safe from any thread."""
@@ -126,12 +141,11 @@ class ArrayMonitor(Face):
         max_seconds: float | None = None,
     ) -> None:
         """Go on, with `rel_tol`, `abs_tol`, `max_n` and `max_seconds` as for a `Monitor`."""
-        target = {k: v for k, v in (("rel_tol", rel_tol), ("abs_tol", abs_tol)) if v is not None}
+        target = target_of(rel_tol, abs_tol)
         run = self._counted()
         measure = replace(self._measure, **overlay({}, target))
-        run.retarget(
-            dict.fromkeys(run.states, target), run.budget.renewed(run.n, max_n, max_seconds)
-        )
+        budget = run.budget.renewed(run.n, max_n, max_seconds)
+        run.retarget(dict.fromkeys(run.states, target), budget)
         run.default = measure
         self._arm()
 
@@ -143,35 +157,23 @@ class ArrayMonitor(Face):
     def _measure(self) -> Measure:
         return self._run.default or Measure()
 
-    def _add(self, steps: Floats, finished: bool = False) -> bool:
-        self._check_shape(shape := steps.shape[1:])
-        good: Any = np.isfinite(steps).reshape(len(steps), -1).all(1)
-        if not good.all() and self._measure.nan_policy == "raise":
-            step, *place = np.argwhere(~np.isfinite(steps))[0].tolist()
-            seen = intake(self._whole.rows)[0] if self._shape is not None else 0
-            raise InputError(
-                f"step {seen + step + 1} has no finite number at {place}; nan_policy='omit' skips "
-                "such steps whole"
-            )
+    def _add(self, steps: Numbers, finished: bool = False) -> bool:
+        shape = steps.floats.shape[1:]
+        self._check_shape(shape)
+        batch = Batch({"": Series(steps)})
+        units = new_units(batch, self._run.units)
+        before = Position() if self._shape is None else position(self._whole.rows)
+        chunk = Chunk(kind_of(self._measure), batch, [""], before)
         if self._shape is None:
-            self._begin(shape, len(steps) * finished)
-        whole, kind = self._whole, kind_of(self._measure)
-        steps = steps.reshape(len(steps), *[whole.chains] * self._chains, whole.width)
-        counts, done = good.cumsum(), 0
-
-        def feed(end: int) -> None:
-            nonlocal done
-            part = steps[done:end] if good[done:end].all() else steps[done:end][good[done:end]]
-            whole.add(np.asarray(kind.scores(part)), end - done - len(part))
-            done = end
-
+            self._begin(shape, chunk.length if finished else 0)
+        self._run.units |= units
+        whole = self._whole
         try:
-            while done < len(steps) and not finished:
-                wanted = (counts[done - 1] if done else 0) + max(self._due - whole.n, 1)
-                feed(min(int(counts.searchsorted(wanted)) + 1, len(steps)))
+            while chunk.done < chunk.length and not finished:
+                whole.add(chunk.take(chunk.done + max(self._due - whole.n, 1)))
                 self._poll()
         finally:  # what follows a callback that raised still counts
-            feed(len(steps))
+            whole.add(chunk.take())
         return self.stopped
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
@@ -183,16 +185,20 @@ class ArrayMonitor(Face):
             raise InputError(f"a step has from 1 to {MAX_VALUES:,} values, not shape {shape}")
 
     def _begin(self, shape: tuple[int, ...], steps: int = 0) -> None:
-        names, measure = element_names(shape[self._chains :], self._names), self._measure
+        """Make the measures and their memory. `steps` is as for `ArrayAccumulator`."""
+        measure = self._measure
         chains = shape[0] if self._chains else 0
+        names = element_names(shape[1:] if chains else shape, self._names)
         if chains and "min_n" not in given(measure):
             measure = replace(measure, min_n=math.ceil(MIN_N / chains))
-        self._whole = ArrayAccumulator(kind := kind_of(measure), len(names), chains, steps)
+        self._whole = ArrayAccumulator(int(given_warmup(measure)), len(names), chains, steps)
         if not self._run.states:  # else they were stored
             self._run.add_measures(dict.fromkeys(names, measure))
         for index, state in enumerate(self._run.states.values()):
             state.accumulators[""] = Element(self._whole, index)
-        self._shape, self._direct = shape, None if chains or kind.unit else shape
+        self._shape = shape
+        if not chains and trace_one(kind_of(measure)) is None:
+            self._direct = shape
         self._arm()
 
     def _counted(self) -> RunEngine:
@@ -209,16 +215,24 @@ class ArrayMonitor(Face):
         if self.stopped or not (whole.n >= self._due or self._run.budget.out(whole.n)):
             return
         run = self._counted()
-        states = watched = [*run.states.values()]
-        if not has_target(self._measure):  # few elements are worth a search for a change
-            means = whole.rows.columns(slice(whole.width), copy=False).means
-            watched = [states[index] for index in suspects(means)]
+        states = list(run.states.values())
         try:
-            run.poll(watched, whole.n)
+            if has_target(self._measure):
+                run.poll(states, whole.n)
+            else:
+                self._watch(states)
         finally:
-            for state in states if watched is not states else ():
-                state.due = math.ceil(whole.n * 1.2)
             self._arm()
+
+    def _watch(self, states: list[MeasureState]) -> None:
+        """Few elements are worth a search for a change."""
+        whole = self._whole
+        means = whole.rows.columns(slice(whole.width), copy=False).means
+        try:
+            self._run.poll([states[index] for index in suspects(means)], whole.n)
+        finally:
+            for state in states:
+                state.due = math.ceil(whole.n * 1.2)
 
     def _dump(self) -> dict[str, Any]:
         from steadystop.monitors import _schema
@@ -231,15 +245,26 @@ class ArrayMonitor(Face):
         from steadystop.monitors import _schema
 
         array = stored.array
-        self._names, self._chains, self._shape, self._direct = array.names, array.chains, None, None
+        self._names = array.names
+        self._chains = array.chains
+        self._shape = None
+        self._direct = None
         if array.shape is not None:
             self._check_shape(array.shape)
             self._begin(array.shape)
             _schema.load_array(array, self._whole, len(self._run.states))
 
 
-def finished_array(steps: Floats, **settings: Any) -> RunEngine:
+def finished_array(steps: Numbers, **settings: Any) -> RunEngine:
     """All of a finished array, with no check on the way."""
     monitor = ArrayMonitor(**settings)
     monitor._add(steps, finished=True)  # noqa: SLF001
     return monitor._counted()  # noqa: SLF001
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """In C order, if they are an array."""
+    flat = [check_name(name) for name in np.ravel(list(names)).tolist()]
+    if isinstance(names, str) or len(set(flat)) < len(flat):
+        raise InputError("names must be a different name for each element")
+    return flat

@@ -45,9 +45,9 @@ def write(path: str | os.PathLike[str], state: dict[str, Any]) -> None:
     scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         with scratch.open("xb") as file:
-            file.write(
-                MAGIC + _schema.VERSION.to_bytes(2, "little") + hashlib.sha256(body).digest() + body
-            )
+            file.write(MAGIC + _schema.VERSION.to_bytes(2, "little"))
+            file.write(hashlib.sha256(body).digest())
+            file.write(body)
             file.flush()
             os.fsync(file.fileno())
         os.replace(scratch, target)
@@ -71,7 +71,9 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], int]:
     with Path(path).open("rb") as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise InputError("it is not a steadystop checkpoint, or its start is damaged")
-        version, digest, body = int.from_bytes(file.read(2), "little"), file.read(32), file.read()
+        version = int.from_bytes(file.read(2), "little")
+        digest = file.read(32)
+        body = file.read()
     if version > _schema.VERSION:  # whose checksum may be of another kind
         raise later_release(f"format {version}")
     if version < 1 or hashlib.sha256(body).digest() != digest:

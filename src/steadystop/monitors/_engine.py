@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from steadystop._errors import InputError, unknown
-from steadystop.inputs._numbers import check_single, number
-from steadystop.inputs._tables import columns_of
+from steadystop._errors import unknown
+from steadystop.inputs._batch import Batch, row_batch, value_batch
 from steadystop.measures import _wording as words
 from steadystop.measures._accumulator import NEVER
 from steadystop.measures._analysis import Analysis, analyze_together
 from steadystop.measures._joint import holding_up
-from steadystop.measures.kinds import kind_of
+from steadystop.measures.kinds._kind import Job
 from steadystop.monitors._budget import BudgetMeter
-from steadystop.monitors._intake import Delivery, Intake, MeasureState, Series
-from steadystop.monitors._router import Route
-from steadystop.monitors._row import RowRoute
+from steadystop.monitors._intake import Intake, check_name
+from steadystop.monitors._router import row_key
 from steadystop.monitors._snapshot import MeasureSnapshot, RunSnapshot
+from steadystop.monitors._state import Delivery, MeasureState
 from steadystop.results._result import Result
 from steadystop.results._results import Results
 from steadystop.settings._measure import TARGET, Measure, RunSettings, has_target, overlay
 
+GRACE = 1.25  # how far the others outgrow the awaited measure before it is checked out of turn
 _BLOCK = 64  # measures that are copied and analysed at a time
+_MOST_ROW_ROUTES = 4096
 
 
 class RunEngine(Intake):
@@ -40,10 +41,10 @@ class RunEngine(Intake):
     ) -> None:
         budget = BudgetMeter(RunSettings(**settings))
         super().__init__(measures, default, budget.settings.confidence)
-        self.budget, self.final = budget, None
+        self.budget = budget
+        self.final = None
         self.on_stop: Callable[[Results], object] | None = None
         self.on_change: Callable[[str, Result], object] | None = None
-        self._row_routes: dict[tuple[Any, ...], RowRoute] = {}
 
     @property
     def budget(self) -> BudgetMeter:
@@ -51,7 +52,9 @@ class RunEngine(Intake):
 
     @budget.setter
     def budget(self, budget: BudgetMeter) -> None:
-        self._budget, self.clocked, self.max_n = budget, budget.timed, budget.max_n
+        self._budget = budget
+        self.clocked = budget.timed
+        self.max_n = budget.max_n
 
     @property
     def final(self) -> dict[str, Result] | None:
@@ -60,7 +63,8 @@ class RunEngine(Intake):
 
     @final.setter
     def final(self, results: dict[str, Result] | None) -> None:
-        self._final, self.stopped = results, results is not None
+        self._final = results
+        self.stopped = results is not None
 
     @property
     def n(self) -> int:
@@ -68,103 +72,62 @@ class RunEngine(Intake):
         return max((state.n for state in self.states.values()), default=0)
 
     def update_slowly(self, name: str, value: Any, time: Any, stream: str) -> bool:
-        """For a new series or stream, a value or time that is out of the ordinary, or a formula."""
-        if np.isnan(number(value)):
-            check_single(value, f"{name!r}: the observation")
-        if any(state.row == [name] for state in self.readers(name).values()):
-            return self.update_row({name: value}, time, stream)
-        self.feed([Series(name, [value], None if time is None else [time])], stream)
-        route, states = None, self.readers(name).values()
-        for state in sorted(states, key=lambda state: state.rule.measure.time_weighted):
-            timed = state.rule.measure.time_weighted
-            route = Route(state, state.accumulators[stream].update, timed, route)
-        if route is not None:
-            self.routes.setdefault(stream, {})[name] = route
-        return self.stopped
+        """For a new series or stream, or a value or time that is out of the ordinary."""
+        times = None if time is None else [time]
+        work = self.prepare(value_batch(check_name(name), value, times, stream))
+        routes = self.routes.setdefault(stream, {})
+        if name not in routes:
+            routes[name] = self.new_route((name,), time is not None, stream)
+        return self.deliver(work)
 
-    def poll_series(self, name: str) -> None:
-        self.poll(self.readers(name).values())
+    def update_row_slowly(self, row: Any, time: Any, stream: str) -> bool:
+        """The same for a row."""
+        batch = row_batch(row, time, stream, self.reads)
+        self.check_row([*batch.series, *batch.passed_over])
+        work = self.prepare(batch)
+        key = row_key(row, time is not None, stream)
+        whole = all(name in batch.series for state, _, _ in work for name in state.series)
+        if whole and key not in self.row_routes and len(self.row_routes) < _MOST_ROW_ROUTES:
+            self.row_routes[key] = self.new_route(tuple(row), time is not None, stream)
+        return self.deliver(work)
 
-    def update_row(self, row: Mapping[str, Any], time: Any, stream: str) -> bool:
-        """Add values that were observed together. True means stop."""
-        if not hasattr(row, "items"):
-            raise InputError(f"a row maps names to numbers, and is not a {type(row).__name__}")
-        names = tuple(row.keys())
-        route = self._row_routes.get((stream, time is None, len(self.states), names))
-        if route and route.add(row, time):
-            if self.clocked or any(state.n >= self.due(state) for state in route.states):
-                self.poll(route.states)
-            return self.stopped
-        for name, value in row.items():
-            if (self.readers(name) or self.default) and np.isnan(number(value)):
-                check_single(value, f"{name!r} in the row")
-        self.update_rows(
-            {k: [value] for k, value in row.items()}, None if time is None else [time], stream
-        )
-        states = [*{state: None for name in names for state in self.readers(name).values()}]
-        if len(self._row_routes) < 4096:
-            self._row_routes[stream, time is None, len(self.states), names] = RowRoute(
-                states, stream
-            )
-        return self.stopped
+    def feed(self, batch: Batch) -> bool:
+        """Add a batch as if its observations came one at a time, by their places. True means stop.
 
-    def update_rows(self, table: Any, times: Any, stream: str) -> bool:
-        return self.feed(self.rows(table, times), stream)
-
-    def rows(self, table: Any, times: Any) -> list[Series]:
-        """A user's table, for `feed`. `times` may name one of its columns."""
-        columns = columns_of(table)
-        if isinstance(times, str):
-            if times not in columns:
-                raise unknown("column", times, columns)
-            times = columns[times] if self.readers(times) else columns.pop(times)
-        self.check_row(columns)
-        times = list(times) if isinstance(times, Iterator) else times
-        timed = (kind_of(state.rule.measure).timed for state in self.states.values())
-        if times is not None and self.default is None and not any(timed):
-            raise InputError(
-                "the rows came with times, but no measure is time_weighted or has a rate"
-            )
-        return [Series(name, values, times, row=True) for name, values in columns.items()]
-
-    def feed(self, series: Sequence[Series], stream: str = "", *, omit: bool = False) -> bool:
-        """Add series as if their observations came one at a time, by `order`. True means stop.
-
-        Equal places in the order make a row, which is added whole before a check. If anything is
-        refused, nothing is added. With `omit`, bad values are skipped whatever the measures say.
+        Equal places make a row, which is added whole before a check. If anything is refused,
+        nothing is added.
         """
-        return self.deliver(self.prepare(series, stream, omit))
+        return self.deliver(self.prepare(batch))
 
     def deliver(self, work: Sequence[Delivery]) -> bool:
         """The second half of `feed`."""
         try:
-            limit = 0
-            while self.final is None and limit != NEVER:
-                limit = NEVER  # feed up to the first place at which some measure may be due
-                for state, chunk, order in work:
-                    index = chunk.done + max(self.due(state) - state.n, 1) - 1
-                    if index < len(chunk.values):
-                        limit = min(limit, index if order is None else int(order[index]))
-                for state, chunk, order in work:
-                    end = limit + 1 if order is None else np.searchsorted(order, limit, "right")
-                    state.n += chunk.feed(int(end))
+            while not self.stopped:
+                place = min(map(self._next_look, work), default=NEVER)
+                for delivery in work:
+                    places = delivery.chunk.places
+                    end = place + 1 if places is None else np.searchsorted(places, place, "right")
+                    delivery.feed(int(end))
                 self.poll([delivery.state for delivery in work])
+                if place == NEVER:
+                    break
         finally:  # what follows a stop, or a callback that raised, still counts
-            for state, chunk, _ in work:
-                if chunk.done < len(chunk.values):
-                    state.n += chunk.feed()
+            for delivery in work:
+                if delivery.chunk.done < delivery.chunk.length:
+                    delivery.feed()
         return self.stopped
 
-    def feed_finished(self, series: Sequence[Series], stream: str = "") -> bool:
+    def feed_finished(self, batch: Batch) -> bool:
         """Add part of a run that is over, with no check. True means that the budget is spent."""
-        for state, chunk, _ in self.prepare(series, stream, False):
-            while state.n < self.budget.max_n and chunk.done < len(chunk.values):
-                state.n += chunk.feed(chunk.done + self.budget.max_n - state.n)
+        for delivery in self.prepare(batch):
+            state, _, chunk = delivery
+            while state.n < self.max_n and chunk.done < chunk.length:
+                delivery.feed(chunk.done + self.max_n - state.n)
         return self._spend(self.n)
 
     def due(self, state: MeasureState) -> int:
         """The count at which a measure next needs `poll`."""
-        return min(state.due, self.max_n) if self.final is None else NEVER
+        return NEVER if self.stopped else min(state.due, state.overdue, self.max_n)
 
     def poll(self, fed: Collection[MeasureState] = (), n: int = 0) -> None:
         """Run the checks that are due for the measures that were `fed`, or at a count of `n`.
@@ -174,34 +137,16 @@ class RunEngine(Intake):
         if self.stopped or self._spend(max((state.n for state in fed), default=n)):
             return
         due = [state for state in fed if state.n >= state.due]
-        for state in (state for state in due if not has_target(state.rule.measure)):
-            state.due = state.n + math.ceil(state.n / 25)
-            if (change := state.rule.watch(state.name, state.streams())) and self.on_change:
-                self.on_change(state.name, change)
-        if waited_for := [state for state in due if has_target(state.rule.measure)]:
-            self._check(waited_for[0])
-
-    def _check(self, first: MeasureState) -> None:
-        """Stop, or choose the measure to wait for. So most checks are of one measure only."""
-        results: dict[str, Result] = {}
-        targeted = [state for state in self.states.values() if has_target(state.rule.measure)]
-        short = [state for state in reversed(targeted) if state.n < state.rule.measure.min_n]
-        waits = {state: int(state.rule.measure.min_n) for state in short}
-        others = [state for state in targeted if state is not first]
-        for block in ([first], *_blocks(others)):
-            if waits:
-                break
-            for state, analysis in self._analyses(block):
-                results[state.name] = analysis.result
-                if (due := state.rule.due(analysis)) is not None:
-                    waits[state] = due
-        if not waits:
-            self._stop({name: results.get(name) or self._result(name) for name in self.states})
+        for state in due:
+            if not has_target(state.measure):
+                self._watch(state)
+        awaited = [state for state in due if has_target(state.measure)]
+        if awaited:
+            self._check(awaited[0])
             return
-        for state in targeted:
-            state.due = NEVER
-        last = max(waits, key=lambda state: waits[state] / (state.n or 0.5))
-        last.due = waits[last]
+        ahead = [state for state in fed if state.n >= state.overdue]
+        if ahead:
+            self._check_out_of_turn(ahead)
 
     def finish(self, failure: str | None = None) -> RunSnapshot:
         """The data have ended: analyse all of them, unless the run has stopped already."""
@@ -215,71 +160,162 @@ class RunEngine(Intake):
         """Go on with a new budget. Either tolerance replaces a measure's whole target."""
         measures = self.measures
         for name, target in targets.items():
-            for key in target.keys() - TARGET:
-                raise unknown("tolerance", key, TARGET)
-            measures[name] = replace(self.state(name).rule.measure, **overlay({}, target))
+            for key in target:
+                if key not in TARGET:
+                    raise unknown("tolerance", key, TARGET)
+            measures[name] = replace(self.state(name).measure, **overlay({}, target))
         for name, state in self.states.items():
             state.rule.measure = measures[name]
             state.due = max(int(measures[name].min_n), state.n + 1)
+        self.expect_growth(self.states.values(), 1)
         self.joint.targets = sum(map(has_target, measures.values()))
-        self.budget, self.final = budget, None
+        self.budget = budget
+        self.final = None
+
+    def expect_growth(self, states: Iterable[MeasureState], growth: float) -> None:
+        """The measure that the run waits for is due when it has grown by this factor.
+
+        It may get no more data, and yet have met its target since its last check. So it is also
+        checked when one of these has grown by as much, and by `GRACE` again.
+        """
+        for state in states:
+            state.overdue = math.ceil(max(state.n, state.measure.min_n) * growth * GRACE)
 
     def restart(self, name: str) -> None:
-        (state := self.state(name)).rule.restart(state.streams())
+        state = self.state(name)
+        state.rule.restart(state.streams())
 
     def become(self, other: RunEngine) -> None:
         """Take over another's measures and data, for an owner who holds on to this object."""
         own = ("on_stop", "on_change", "default", "adaptable")
         vars(self).update({key: value for key, value in vars(other).items() if key not in own})
-        self.budget, self.final, self.routes = other.budget, other.final, {}
+        self.budget = other.budget
+        self.final = other.final
+        self.routes = {}
+        self.forget_routes(())
 
     def snapshot(self) -> RunSnapshot:
         """The results so far, or at the stop. Changes nothing."""
-        final, states = self.final, self.states.copy()
-        measures = {k: state.rule.measure for k, state in states.items() if k in (final or states)}
-        results, behind = dict(final or {}), dict(final or {})  # the latter counts `min_n` too
-        for state, analysis in self._analyses([*states.values()] if final is None else []):
-            name = state.name
-            results[name] = behind[name] = analysis.result
-            if missing := state.rule.missing(analysis):
-                behind[name] = words.under_min_n(analysis.result, analysis.result.n + missing)
-        if final is None and self.final is not None:  # it stopped meanwhile, in another thread
-            return self.snapshot()
-        slowest = holding_up(measures, behind)
-        for name, state in states.items() if final is None else ():
-            waiting = "" if slowest in (None, name) else f"the study waits for {slowest!r}"
-            results[name] = state.rule.live(
-                results[name], waiting, state.due if state.due < NEVER else None
-            )
+        final = self.final
+        states = self.states.copy()
         streams = max((len(state.accumulators) for state in states.values()), default=0)
+        if final is None:
+            measures = {name: state.measure for name, state in states.items()}
+            results, slowest = self._live_results(list(states.values()), measures)
+            if self.final is not None:  # it stopped meanwhile, in another thread
+                return self.snapshot()
+        else:
+            measures = {name: states[name].measure for name in final}
+            results = dict(final)
+            slowest = holding_up(measures, results)
         return RunSnapshot(results, measures, slowest, self.budget.settings, self.detail, streams)
 
     def detail(self, name: str) -> MeasureSnapshot:
         """A still copy of one measure."""
-        state, final = self.state(name), self.final or {}
-        rule, streams = replace(state.rule), state.streams()
-        return MeasureSnapshot(
-            rule, streams, final.get(name) or rule.live(rule.analyze(streams).result)
-        )
+        state = self.state(name)
+        final = self.final or {}
+        rule = replace(state.rule)
+        streams = state.streams()
+        result = final.get(name) or rule.live(rule.analyze(streams).result)
+        return MeasureSnapshot(rule, streams, result)
+
+    def _join(self, states: Sequence[MeasureState]) -> None:
+        if self.states:  # those that come late may be the only ones to be fed
+            self.expect_growth(states, 1)
+        super()._join(states)
+
+    def _next_look(self, delivery: Delivery) -> int:
+        """The first place in the batch at which its measure may be due."""
+        state, _, chunk = delivery
+        index = chunk.done + max(self.due(state) - state.n, 1) - 1
+        if index >= chunk.length:
+            return NEVER
+        return index if chunk.places is None else int(chunk.places[index])
+
+    def _watch(self, state: MeasureState) -> None:
+        state.due = state.n + math.ceil(state.n / 25)
+        change = state.rule.watch(state.name, state.streams())
+        if change and self.on_change:
+            self.on_change(state.name, change)
+
+    def _check(self, first: MeasureState) -> None:
+        """Stop, or choose the measure to wait for. So most checks are of one measure only."""
+        targeted = [state for state in self.states.values() if has_target(state.measure)]
+        short = [state for state in reversed(targeted) if state.n < state.measure.min_n]
+        waits = {state: int(state.measure.min_n) for state in short}
+        results: dict[str, Result] = {}
+        others = [state for state in targeted if state is not first]
+        for block in [[first], *_blocks(others)]:
+            if waits:
+                break
+            for state, analysis in self._analyses(block):
+                results[state.name] = analysis.result
+                due = state.rule.due(analysis)
+                if due is not None:
+                    waits[state] = due
+        if not waits:
+            self._stop({name: results.get(name) or self._result(name) for name in self.states})
+            return
+        awaited = max(waits, key=lambda state: waits[state] / (state.n or 0.5))
+        for state in targeted:
+            state.due = NEVER
+        awaited.due = waits[awaited]
+        self.expect_growth(self.states.values(), min(awaited.due / (awaited.n or 0.5), 2))
+        awaited.overdue = NEVER
+
+    def _check_out_of_turn(self, ahead: Sequence[MeasureState]) -> None:
+        """Unless the awaited measure passes, its own checks stay as they were."""
+        self.expect_growth(ahead, 1)
+        if not self.joint.targets:
+            return
+        for state in self.states.values():
+            if state.due < NEVER and has_target(state.measure):
+                long_enough = state.n >= state.measure.min_n
+                if long_enough and state.rule.due(state.rule.analyze(state.streams())) is None:
+                    self._check(state)
+                return
+
+    def _live_results(
+        self, states: list[MeasureState], measures: Mapping[str, Measure]
+    ) -> tuple[dict[str, Result], str | None]:
+        """As a run that has not stopped reports them, and the measure that holds it up."""
+        results = {}
+        behind = {}  # the same, with `min_n` counted as part of the target
+        for state, analysis in self._analyses(states):
+            result = results[state.name] = behind[state.name] = analysis.result
+            missing = state.rule.missing(analysis)
+            if missing:
+                behind[state.name] = words.under_min_n(result, result.n + missing)
+        slowest = holding_up(measures, behind)
+        for state in states:
+            waiting = "" if slowest in (None, state.name) else f"the study waits for {slowest!r}"
+            due = state.due if state.due < NEVER else None
+            results[state.name] = state.rule.live(results[state.name], waiting, due)
+        return results, slowest
 
     def _result(self, name: str) -> Result:
-        return (state := self.states[name]).rule.analyze(state.streams()).result
+        state = self.states[name]
+        return state.rule.analyze(state.streams()).result
 
     def _results(self) -> dict[str, Result]:
-        return {state.name: it.result for state, it in self._analyses([*self.states.values()])}
+        analyses = self._analyses(list(self.states.values()))
+        return {state.name: analysis.result for state, analysis in analyses}
 
     def _analyses(self, states: list[MeasureState]) -> Iterator[tuple[MeasureState, Analysis]]:
         for block in _blocks(states):
-            plain = [state for state in block if not state.rule.changes]
-            jobs = [(state.rule.measure, state.rule.confidence, state.streams()) for state in plain]
-            found = dict(zip(plain, analyze_together(jobs, self.joint.targets), strict=True))
-            yield from ((s, found.get(s) or s.rule.analyze(s.streams())) for s in block)
+            steady = [state for state in block if not state.rule.changes]
+            jobs = [Job(it.rule.kind, it.streams(), it.rule.confidence) for it in steady]
+            found = dict(zip(steady, analyze_together(jobs), strict=True))
+            for state in block:
+                yield state, found.get(state) or state.rule.analyze(state.streams())
 
     def _spend(self, n: int) -> bool:
-        if not self.stopped and (budget := self.budget.out(n)):
-            self._stop({name: words.exhausted(r, budget) for name, r in self._results().items()})
-            return True
-        return False
+        """Stop if the budget has just run out, and say so."""
+        budget = None if self.stopped else self.budget.out(n)
+        if budget is None:
+            return False
+        self._stop({name: words.exhausted(r, budget) for name, r in self._results().items()})
+        return True
 
     def _stop(self, results: dict[str, Result]) -> None:
         self.final = results

@@ -49,17 +49,20 @@ class Face:
     def __setstate__(self, state: tuple[dict[str, Any], int, Any, Any]) -> None:
         from steadystop.monitors import _schema
 
-        stored = _schema.parse(*state[:2], self._STORED_AS)
+        plain, version, on_stop, on_change = state
+        stored = _schema.parse(plain, version, self._STORED_AS)
         host = self if isinstance(self, Accumulator) else None
-        self._attach(_schema.rebuild(stored, host), *state[2:])
+        self._attach(_schema.rebuild(stored, host), on_stop, on_change)
         self._load(stored)
 
     def __str__(self) -> str:
         return str(self._shown())
 
     def __repr__(self) -> str:
-        state, count = "stopped" if self.stopped else "running", len(self._run.states)
-        return f"<{type(self).__name__}: {state}, {count:,} measure{'s' * (count != 1)}>"
+        state = "stopped" if self.stopped else "running"
+        count = len(self._run.states)
+        noun = "measure" if count == 1 else "measures"
+        return f"<{type(self).__name__}: {state}, {count:,} {noun}>"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -83,7 +86,9 @@ class Face:
         callback("on_stop", on_stop)
         callback("on_change", on_change)
         self._run = run
-        self._callbacks = run.on_stop, run.on_change = on_stop, on_change
+        self._callbacks = on_stop, on_change
+        run.on_stop = on_stop
+        run.on_change = on_change
 
 
 def run_of(face: Face) -> RunEngine:

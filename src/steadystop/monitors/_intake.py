@@ -1,56 +1,23 @@
-"""The measures of a run, and how observations under a name reach their accumulators."""
+"""The measures of a run, and how a batch reaches their accumulators."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import reduce
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 from steadystop._errors import InputError, unknown
+from steadystop.inputs._batch import Batch, Series, new_units, table_batch
 from steadystop.inputs._tables import check_width
-from steadystop.measures._accumulator import NEVER, summarize
-from steadystop.measures._chunk import Chunk, RowChunk
-from steadystop.measures._estimate import Streams
+from steadystop.measures._accumulator import NEVER
+from steadystop.measures._chunk import Chunk
 from steadystop.measures._joint import Joint
-from steadystop.measures.kinds import kind_of
-from steadystop.monitors._router import Count, Router
+from steadystop.measures._memory import position
+from steadystop.measures._program import Slot
+from steadystop.measures._tracing import trace
+from steadystop.monitors._router import Route, Router, Tap
 from steadystop.monitors._rule import StoppingRule
-from steadystop.settings._measure import Measure, has_target, series_of, with_times
-from steadystop.settings._setting import Need, warn_ignored
-
-
-class Series(NamedTuple):
-    """Observations under one name."""
-
-    name: str
-    values: Any
-    times: Any = None
-    order: Any = None  # rising places in the sequence of all series; by default 0, 1, 2...
-    row: bool = False  # values at equal places were observed together
-
-
-class MeasureState(Count):
-    """One measure, with an accumulator for each stream."""
-
-    def __init__(self, name: str, rule: StoppingRule) -> None:
-        super().__init__(int(rule.measure.min_n))
-        self.name, self.rule = name, rule
-        self.accumulators: dict[str, Any] = {}
-        self.row = series_of(name, rule.measure) if kind_of(rule.measure).row else []
-
-    def accumulator(self, stream: str) -> Any:
-        return self.accumulators.get(stream) or kind_of(self.rule.measure).new_accumulator()
-
-    def streams(self) -> Streams:
-        return {name: summarize(it) for name, it in self.accumulators.copy().items()}
-
-
-class Delivery(NamedTuple):
-    """Checked observations for one measure."""
-
-    state: MeasureState
-    chunk: Chunk
-    order: Any = None
+from steadystop.monitors._state import Delivery, MeasureState
+from steadystop.settings._ignored import warn, warn_ignored
+from steadystop.settings._measure import Measure, has_target, needs_times, reads_rows, with_times
+from steadystop.settings._setting import Need
 
 
 class Intake(Router):
@@ -60,19 +27,21 @@ class Intake(Router):
         self, measures: Mapping[str, Measure], default: Measure | None, confidence: float
     ) -> None:
         super().__init__()
-        self.default, self.joint = default, Joint(confidence, 0)
+        self.default = default
+        self.joint = Joint(confidence, 0)
         self.adaptable: set[str] = set()  # measures that become time-weighted if times come first
+        self.units: dict[str, str] = {}  # see `new_units`
         self.states: dict[str, MeasureState] = {}
         self._readers: dict[str, dict[str, MeasureState]] = {}  # by the series that they read
         self.add_measures(measures)
 
     @property
     def measures(self) -> dict[str, Measure]:
-        return {name: state.rule.measure for name, state in self.states.copy().items()}
+        return {name: state.measure for name, state in self.states.copy().items()}
 
     def add_measures(self, measures: Mapping[str, Measure]) -> None:
         check_width(len(self.states) + len(measures))
-        self._add([MeasureState(k, StoppingRule(m, self.joint)) for k, m in measures.items()])
+        self._join([self._new_state(name, measure) for name, measure in measures.items()])
 
     def state(self, name: str) -> MeasureState:
         if name not in self.states:
@@ -83,127 +52,146 @@ class Intake(Router):
         """The measures that read a series so far."""
         return self._readers.get(series, {})
 
+    def reads(self, series: str) -> bool:
+        """Whether a measure reads the series, or would be made for it."""
+        return series in self._readers or (self.default is not None and series not in self.states)
+
+    def table_batch(self, table: Any, times: Any, stream: str) -> Batch:
+        """A user's table. `times` may name one of its columns."""
+        times_are_read = isinstance(times, str) and times in self._readers
+        batch = table_batch(table, times, stream, self.reads, keep_times=times_are_read)
+        self.check_row([*batch.series, *batch.passed_over])
+        return batch
+
     def check_row(self, names: Collection[str]) -> None:
         """Refuse a row that seems meant for a measure which spells a name in it otherwise.
 
         A row may have columns that nothing reads, and rows of several sorts may take turns.
         """
-        from difflib import get_close_matches
-
+        names = dict.fromkeys(names)
         spare = [name for name in names if name not in self._readers]
-        for name, state in self.states.items():
-            wanted = series_of(name, state.rule.measure)
-            if state.n or not (absent := [series for series in wanted if series not in names]):
-                continue
-            if state.row:
-                meant = len(absent) < len(wanted) or (spare and self.default is None)
-                meant = meant or get_close_matches(absent[0], names, 1, 0.75)
-            else:
-                idle = len(spare) == len(names) and self.default is None
-                meant = idle or get_close_matches(absent[0], spare, 1, 0.8)
-            if meant:
-                raise InputError(
-                    f"the measure {name!r} reads an {unknown('series', absent[0], names)}"
-                )
+        for state in self.states.values():
+            absent = [series for series in state.series if series not in names]
+            if absent and not state.n and self._seems_meant(state, absent, names, spare):
+                error = unknown("series", absent[0], names)
+                raise InputError(f"the measure {state.name!r} reads an {error}")
 
-    def prepare(self, series: Sequence[Series], stream: str, omit: bool) -> list[Delivery]:
-        """Check series of distinct names. Unless that raises, new names and streams join."""
-        if not isinstance(stream, str):
-            raise InputError(f"stream must be a name, not {stream!r}")
+    def prepare(self, batch: Batch) -> list[Delivery]:
+        """Check a batch. Unless that raises, its new names and its stream join the run."""
+        if not isinstance(batch.stream, str):
+            raise InputError(f"stream must be a name, not {batch.stream!r}")
+        units = new_units(batch, self.units)
+        fed: dict[MeasureState, StoppingRule] = {}  # each with its rule, as it is to be
         new: list[MeasureState] = []
-        work: list[Delivery] = []
-        given = {one.name: _rereadable(one) for one in series}
-        together: dict[MeasureState, None] = {}
-        for one in given.values():
-            if not (readers := self.readers(one.name)):
-                if one.row and (self.default is None or one.name in self.states):
-                    continue
-                if self.default is None or one.name in self.states:
-                    raise unknown("series", one.name, self._readers)
+        for name, series in batch.series.items():
+            if name in self._readers:
+                fed |= {
+                    state: self._adapted(state, series) for state in self._readers[name].values()
+                }
+            elif self.reads(name):
                 check_width(len(self.states) + len(new) + 1)
-                new.append(
-                    MeasureState(check_name(one.name), StoppingRule(self.default, self.joint))
-                )
-                readers = {one.name: new[-1]}
-            adapts = one.name not in self._readers or one.name in self.adaptable
-            if adapts and one.times is not None and not (state := readers[one.name]).accumulators:
-                state.rule.measure = with_times(state.rule.measure)
-            work += _deliveries(one, readers.values(), stream, omit)
-            together |= {state: None for state in readers.values() if state.row}
-        work += [_row_delivery(state, given, stream, omit) for state in together]
-        self._add(new)
-        for state, chunk, _ in work:
-            state.accumulators[stream] = chunk.accumulator
+                new.append(self._like_default(name, series))
+                fed[new[-1]] = new[-1].rule
+            elif not series.in_rows:
+                raise unknown("series", name, self._readers)
+        self._check_times(batch, fed)
+        work = [_delivery(state, rule, batch) for state, rule in fed.items()]
+        for state, accumulator, _ in work:
+            state.rule = fed[state]
+            state.accumulators[batch.stream] = accumulator
+        self._join(new)
+        self.units |= units
         return work
+
+    def new_route(self, names: tuple[Any, ...], timed: bool, stream: str) -> Route:
+        """For values like those that have just been accepted."""
+        slots = {str(name): Slot() for name in names if str(name) in self._readers}
+        states = list(dict.fromkeys(s for name in slots for s in self._readers[name].values()))
+        tap = None
+        for state in reversed(states):
+            program = trace(state.rule.kind, [slots[name] for name in state.series])
+            tap = Tap(state, state.accumulators[stream], program, needs_times(state.measure), tap)
+        return Route(names, [slots.get(str(name)) for name in names], stream, timed, tap, states)
+
+    def forget_routes(self, series: Iterable[str]) -> None:
+        for routes in self.routes.values():
+            for name in series:
+                routes.pop(name, None)
+        self.row_routes = {}
+        self.latest = None
 
     def warn_ignored(self, *lacking: Need) -> None:
         """Warn of settings that need what this run lacks."""
-        every = [*self.measures.values(), *filter(None, [self.default])]
-        warn_ignored(every, *lacking, *[Need.NO_TARGET] * all(map(has_target, every)))
+        every = list(self.measures.values())
+        if self.default is not None:
+            every.append(self.default)
+        warn_ignored(every, *lacking)
 
-    def _add(self, states: Sequence[MeasureState]) -> None:
+    def _new_state(self, name: str, measure: Measure) -> MeasureState:
+        return MeasureState(name, StoppingRule(measure, self.joint))
+
+    def _like_default(self, name: str, series: Series) -> MeasureState:
+        assert self.default is not None
+        measure = self.default if series.times is None else with_times(self.default)
+        return self._new_state(check_name(name), measure)
+
+    def _adapted(self, state: MeasureState, series: Series) -> StoppingRule:
+        if state.name in self.adaptable and series.times is not None and not state.accumulators:
+            return StoppingRule(with_times(state.measure), self.joint)
+        return state.rule
+
+    def _check_times(self, batch: Batch, fed: Mapping[MeasureState, StoppingRule]) -> None:
+        """Times that nothing uses were most likely meant to weight a level.
+
+        Those of a row may be for another sort of row, so any measure of the run excuses them.
+        """
+        used = {name for state in fed if needs_times(fed[state].measure) for name in state.series}
+        unused = [
+            name for name, it in batch.series.items() if it.times is not None and name not in used
+        ]
+        for name in unused:
+            if not batch.series[name].in_rows:
+                raise InputError(f"{name!r} came with a time, but its measure is not time_weighted")
+        if not unused or used or any(needs_times(it.measure) for it in self.states.values()):
+            return
+        problem = "the rows came with times, but no measure is time_weighted or has a rate"
+        if self.default is None:
+            raise InputError(problem)
+        warn(f"times have no effect so far: {problem}", UserWarning)  # one may yet join
+
+    def _seems_meant(
+        self, state: MeasureState, absent: list[str], names: Collection[str], spare: list[str]
+    ) -> bool:
+        from difflib import get_close_matches
+
+        closed = self.default is None  # so that a spare name is read by nothing
+        if reads_rows(state.measure):
+            if len(absent) < len(state.series) or (spare and closed):
+                return True
+            return bool(get_close_matches(absent[0], names, 1, 0.75))
+        if len(spare) == len(names) and closed:
+            return True
+        return bool(get_close_matches(absent[0], spare, 1, 0.8))
+
+    def _join(self, states: Sequence[MeasureState]) -> None:
         for state in states:
-            if has_target(measure := state.rule.measure):
+            if has_target(state.measure):
                 # The run waits for one measure at a time, and looks at the others when it passes.
-                state.due = NEVER if self.joint.targets else state.due
+                if self.joint.targets:
+                    state.due = NEVER
                 self.joint.targets += 1
             self.states[state.name] = state
-            for series in series_of(state.name, measure):
+            for series in state.series:
                 self._readers.setdefault(series, {})[state.name] = state
-                for routes in self.routes.values():
-                    routes.pop(series, None)
+            self.forget_routes(state.series)
 
 
-def _rereadable(series: Series) -> Series:
-    """An iterator can be read only once."""
-    parts = {"values": series.values, "times": series.times}
-    once: dict[str, Any] = {key: list(it) for key, it in parts.items() if isinstance(it, Iterator)}
-    return series._replace(**once) if once else series
-
-
-def _deliveries(
-    series: Series, readers: Collection[MeasureState], stream: str, omit: bool
-) -> Iterator[Delivery]:
-    name, timed = series.name, any(kind_of(state.rule.measure).timed for state in readers)
-    if timed and series.times is None:
-        raise InputError(f"{name!r} is time-weighted or has a rate, so each value needs its time")
-    if series.times is not None and not (timed or series.row):  # or it would count by events
-        raise InputError(f"{name!r} came with a time, but its measure is not time_weighted")
-    try:
-        for state in (state for state in readers if not state.row):
-            chunk = Chunk(state.accumulator(stream), series.values, series.times, omit)
-            yield Delivery(state, chunk, series.order)
-    except InputError as error:
-        raise InputError(f"{name!r}: {error}") from None
-
-
-def _row_delivery(
-    state: MeasureState, given: Mapping[str, Series], stream: str, omit: bool
-) -> Delivery:
-    parts = [given[name] for name in state.row if name in given]
-    if len(state.row) > 1 and not all(part.row for part in parts):
-        raise InputError(
-            f"the measure {state.name!r} reads {state.row} together, so send them with update_row"
-        )
-    for name in (name for name in state.row if name not in given):
-        raise InputError(f"the measure {state.name!r} reads an {unknown('series', name, given)}")
-    columns, times, order = complete_rows(parts)
-    kind = kind_of(state.rule.measure)
-    return Delivery(state, RowChunk(state.accumulator(stream), kind, columns, times, omit), order)
-
-
-def complete_rows(parts: Sequence[Series]) -> tuple[dict[str, Any], Any, Any]:
-    """The values by name, the times and the order, at the places where every series has a value."""
-    columns, times, order = (
-        {part.name: part.values for part in parts},
-        parts[0].times,
-        parts[0].order,
-    )
-    if order is not None and not all(np.array_equal(order, part.order) for part in parts):
-        order = reduce(np.intersect1d, (part.order for part in parts))
-        columns = {part.name: part.values[np.isin(part.order, order)] for part in parts}
-        times = None if times is None else times[np.isin(parts[0].order, order)]
-    return columns, times, order
+def _delivery(state: MeasureState, rule: StoppingRule, batch: Batch) -> Delivery:
+    kind = rule.kind
+    accumulator = state.accumulators.get(batch.stream)
+    if accumulator is None:
+        accumulator = kind.new_accumulator()
+    return Delivery(state, accumulator, Chunk(kind, batch, state.series, position(accumulator)))
 
 
 def check_name(name: str) -> str:

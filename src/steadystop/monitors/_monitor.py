@@ -9,15 +9,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
+from steadystop.inputs._batch import Batch, series_batch, value_batch
 from steadystop.measures import _accumulator as accumulators
-from steadystop.measures._chunk import Chunk
-from steadystop.measures.kinds import kind_of
+from steadystop.measures._tracing import trace_one
 from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._face import Face
-from steadystop.monitors._intake import Delivery
 from steadystop.results._result import Result
 from steadystop.settings._keywords import takes_settings
-from steadystop.settings._measure import Measure, Warmup, split
+from steadystop.settings._measure import Measure, Warmup, split, target_of
 from steadystop.settings._setting import Need
 from steadystop.settings._values import fraction
 from steadystop.stats._diagnostics import Diagnostics
@@ -54,7 +53,8 @@ class BaseMonitor(Face, _Host):
         own |= {"warmup": warmup, "max_lag1": max_lag1, **self._kind()}
         measure = Measure(rel_tol=rel_tol, abs_tol=abs_tol, **own)
         run = RunEngine({"": measure}, confidence=confidence, max_n=max_n, **shared)
-        run.states[""].accumulators[""] = kind_of(measure).new_accumulator(self)
+        state = run.states[""]
+        state.accumulators[""] = state.rule.kind.new_accumulator(self)
         self._attach(run, on_stop, on_change)
         run.warn_ignored()
 
@@ -79,9 +79,9 @@ class BaseMonitor(Face, _Host):
         `rel_tol` or `abs_tol` replaces the whole target. `max_n` counts from the start of the run
         and `max_seconds` from now; a budget that is not given stays, unless it is spent.
         """
-        target = {k: v for k, v in (("rel_tol", rel_tol), ("abs_tol", abs_tol)) if v is not None}
-        self._run.states[""].n = self._n
-        self._run.retarget({"": target}, self._run.budget.renewed(self._n, max_n, max_seconds))
+        run = self._counted_run()
+        budget = run.budget.renewed(self._n, max_n, max_seconds)
+        run.retarget({"": target_of(rel_tol, abs_tol)}, budget)
         self._arm()
 
     def restart(self) -> None:
@@ -99,34 +99,44 @@ class BaseMonitor(Face, _Host):
 
     def _attach(self, run: RunEngine, on_stop: Any, on_change: Any) -> None:
         super()._attach(run, on_stop, on_change)
-        run.on_stop = on_stop and (lambda results: on_stop(results[""]))
-        run.on_change = on_change and (lambda _, result: on_change(result))
+        if on_stop is not None:
+            run.on_stop = lambda results: on_stop(results[""])
+        if on_change is not None:
+            run.on_change = lambda _, result: on_change(result)
+        rule = run.states[""].rule
+        self._program = trace_one(rule.kind)
+        self._omit = rule.measure.nan_policy == "omit"
         self._arm()
 
     def _arm(self) -> None:
         """Tell the compiled `update` what to return, and when to call `_poll`."""
         run = self._run
-        self._stopped, self._due = run.stopped, run.due(run.states[""])
-        self._timed = run.budget.timed and not run.stopped
+        self._stopped = run.stopped
+        self._due = run.due(run.states[""])
+        self._clocked = run.clocked and not run.stopped
 
-    def _poll(self, *work: Chunk) -> None:
-        run, state = self._run, self._run.states[""]
-        if work or self._n >= self._due or run.budget.out(self._n):
-            state.n = self._n
-            try:
-                run.deliver([Delivery(state, chunk) for chunk in work]) if work else run.poll(
-                    [state]
-                )
-            finally:
-                self._arm()
+    def _counted_run(self) -> RunEngine:
+        """The compiled `update` counts for itself alone."""
+        self._run.states[""].n = self._n
+        return self._run
 
-    def _update_many(self, values: Any, times: Any = None) -> bool:
-        chunk = Chunk(self, values, times)
-        if len(chunk.values) and (self._timed or self._n + len(chunk.values) >= self._due):
-            self._poll(chunk)
-        else:
-            chunk.feed()
-        return self._stopped
+    def _poll(self) -> None:
+        if self._n < self._due and not self._run.budget.out(self._n):
+            return
+        run = self._counted_run()
+        try:
+            run.poll([run.states[""]])
+        finally:
+            self._arm()
+
+    def _update_slowly(self, value: Any, times: list[Any] | None) -> bool:
+        return self._feed(value_batch("", value, times))
+
+    def _feed(self, batch: Batch) -> bool:
+        try:
+            return self._counted_run().feed(batch)
+        finally:
+            self._arm()
 
 
 class SeriesMonitor(BaseMonitor):
@@ -140,7 +150,7 @@ class SeriesMonitor(BaseMonitor):
         If any is refused, none is added. Those past the stop are kept for `resume`. They must
         follow each other in time: for the walkers of one step, use `ArrayMonitor(chains=True)`.
         """
-        return self._update_many(values)
+        return self._feed(series_batch("", values))
 
     def watch(self, items: Iterable[_T], key: Callable[[_T], float] | None = None) -> Iterator[_T]:
         """Yield `items` while observing each, or what `key` makes of it, and end at the stop."""
@@ -244,11 +254,11 @@ class TimeWeightedMonitor(BaseMonitor, accumulators.TimeAccumulator):
 
     def update_many(self, times: Iterable[float], values: Iterable[float]) -> bool:
         """Add changes to `values` at `times`, in bulk. If any is refused, none is added."""
-        return self._update_many(values, times)
+        return self._feed(series_batch("", values, times))
 
     def _kind(self) -> dict[str, Any]:
         return {"time_weighted": True}
 
 
 for _monitor in (Monitor, QuantileMonitor, TimeWeightedMonitor):
-    accumulators.own_update(_monitor)
+    accumulators.own_method(_monitor, "update")

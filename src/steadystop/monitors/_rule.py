@@ -11,6 +11,7 @@ from steadystop.measures._analysis import Analysis, analyze_streams
 from steadystop.measures._estimate import Streams
 from steadystop.measures._joint import Joint
 from steadystop.measures.kinds import kind_of
+from steadystop.measures.kinds._kind import Kind
 from steadystop.results._result import VALID, Result, Status, length
 from steadystop.settings._measure import Measure, has_target
 
@@ -36,6 +37,10 @@ class StoppingRule:
     def confidence(self) -> float:
         return self.joint.level(self.measure)
 
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.measure, self.joint.targets)
+
     def analyze(self, streams: Streams) -> Analysis:
         """The analysis as it stands. Changes nothing."""
         changes = {name: change for name, change in self.changes.items() if name in streams}
@@ -46,14 +51,16 @@ class StoppingRule:
         if not changes:
             return analysis
 
-        def mixed(name: str) -> bool:
+        def mixes_regimes(name: str) -> bool:
             alone = analysis if len(streams) == 1 else self.analyze({name: streams[name]})
             return max(changes[name].origin, alone.fit.deleted) < changes[name].at
 
-        result = replace(analysis.result, changed_at=[*changes.values()][-1].at)
-        if (both := any(map(mixed, changes))) or result.status not in VALID:
-            result = words.changed(result, both)
-        return replace(analysis, result=result)
+        latest = list(changes.values())[-1]
+        result = replace(analysis.result, changed_at=latest.at)
+        mixed = any(map(mixes_regimes, changes))
+        if mixed or result.status not in VALID:
+            result = words.changed(result, mixed)
+        return analysis._replace(result=result)
 
     def missing(self, analysis: Analysis) -> int:
         """How many more observations `min_n` asks of a measure that meets its target.
@@ -76,44 +83,60 @@ class StoppingRule:
 
     def due(self, analysis: Analysis) -> int | None:
         """The next check: part of the way to the forecast, within limits. None if it may stop."""
-        result, n = analysis.result, analysis.result.n
-        if result.status is Status.CONVERGED:
-            return n + missing if (missing := self.missing(analysis)) else None
-        least = n * (0.02 if result.status is Status.RUNNING else 0.08)
+        status = analysis.result.status
+        n = analysis.result.n
+        if status is Status.CONVERGED:
+            missing = self.missing(analysis)
+            return n + missing if missing else None
+        least = n * (0.02 if status is Status.RUNNING else 0.08)
         # An allowance for what may be in the data can vanish at any time, so do not wait long.
         # Nor for the worst of many measures, which is largely so by chance.
         most = n / 6 if analysis.fit.wary or self.joint.targets >= 16 else n
-        return n + math.ceil(min(max((analysis.forecast - n) * 0.4, least), most))
+        part_of_the_way = (analysis.forecast - n) * 0.4
+        return n + math.ceil(min(max(part_of_the_way, least), most))
 
     def watch(self, name: str, streams: Streams) -> Result | None:
         """The check of a measure with no target. Gives a result if the steady state has changed."""
-        before, kind = self.changes, kind_of(self.measure)
+        changed = False
         for stream in sorted(streams, key=lambda stream: -streams[stream].n)[:MOST_WATCHED]:
-            last = before.get(stream, Change(0, 0))
-            if (at := kind.find_change(_since(last.at, streams[stream]))) is not None:
-                at = at if self.measure.time_weighted else round(at)
-                change = Change(at, at if self.measure.restart_on_change else last.origin)
-                others = {k: v for k, v in self.changes.items() if k != stream}
-                self.changes = others | {stream: change}  # anew, since other threads read it
-                import logging
-
-                of = (name and f" of {name!r}") + f" in {stream!r}" * (len(streams) > 1)
-                logger = logging.getLogger("steadystop")
-                logger.warning("The steady state%s changed near %s.", of, length(at))
-        if self.changes is before:
+            last = self.changes.get(stream, Change(0, 0))
+            at = self.kind.find_change(_since(last.at, streams[stream]))
+            if at is None:
+                continue
+            if not self.measure.time_weighted:
+                at = round(at)
+            change = Change(at, at if self.measure.restart_on_change else last.origin)
+            others = {other: it for other, it in self.changes.items() if other != stream}
+            self.changes = others | {stream: change}  # anew, since other threads read it
+            _log_change(name, stream if len(streams) > 1 else None, at)
+            changed = True
+        if not changed:
             return None
         return replace(self.analyze(streams).result, status=Status.CHANGED)
 
     def restart(self, streams: Streams) -> None:
         for name, stream in streams.items():  # with a target, only the analysis looks for one
-            if (at := self.analyze({name: stream}).result.changed_at) and name not in self.changes:
+            at = self.analyze({name: stream}).result.changed_at
+            if at and name not in self.changes:
                 self.changes = {**self.changes, name: Change(at, 0)}
         if not self.changes:
             raise InputError("no change of steady state has been found to restart from")
         self.changes = {name: Change(at, at) for name, (at, _) in self.changes.items()}
 
 
+def _log_change(name: str, stream: str | None, at: float) -> None:
+    import logging
+
+    subject = "The steady state"
+    if name:
+        subject += f" of {name!r}"
+    if stream is not None:
+        subject += f" in {stream!r}"
+    logging.getLogger("steadystop").warning("%s changed near %s.", subject, length(at))
+
+
 def _since(position: float, summary: Any) -> Any:
     if not position:
         return summary
-    return summary.drop(min(math.ceil((position - summary.start) / summary.size), len(summary)))
+    cells_before = math.ceil((position - summary.start) / summary.size)
+    return summary.drop(min(cells_before, len(summary)))

@@ -1,30 +1,35 @@
 """What a checkpoint or a pickle holds, field by field, and how a run maps to it.
 
-These records are the format. A change to them needs a new `VERSION`, a step in `_migrate`, and
+These records are the format. A change to them needs a new `VERSION`, a step in `_MIGRATIONS`, and
 fixtures. An accumulator's field `x` is its attribute `_x`; to rename one, keep the stored name with
 `msgspec.field(name=...)`. Settings and results are stored under their public names.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from steadystop._errors import InputError, later_release
-from steadystop.measures import _accumulator
+from steadystop.measures._accumulator import (
+    NEVER,
+    MeanAccumulator,
+    SketchAccumulator,
+    TimeAccumulator,
+)
 from steadystop.measures._arrays import ArrayAccumulator, Element
+from steadystop.measures._memory import dump_state, load_state
 from steadystop.measures._rows import RowAccumulator
-from steadystop.measures.kinds import kind_of
 from steadystop.monitors._budget import BudgetMeter
-from steadystop.monitors._engine import RunEngine
+from steadystop.monitors._engine import GRACE, RunEngine
 from steadystop.monitors._rule import Change
 from steadystop.results._result import result_from
-from steadystop.settings._measure import Measure, RunSettings
-from steadystop.settings._setting import declared
+from steadystop.settings._measure import MIN_N, Measure, RunSettings
+from steadystop.settings._setting import Unset, declared
 
-VERSION = 2
+VERSION = 3
 
 
 class _Record(msgspec.Struct, forbid_unknown_fields=True):
@@ -92,6 +97,7 @@ class _Array(_Record):
 class _Measure(_Record):
     measure: dict[str, Any]
     due: int
+    overdue: int
     changes: dict[str, Change]
     streams: dict[str, Any]  # each is the record of the measure's accumulator
 
@@ -103,14 +109,15 @@ class Run(_Record):
     default: dict[str, Any] | None
     final: dict[str, dict[str, Any]] | None
     measures: dict[str, _Measure]
+    units: dict[str, str]
     array: _Array | None = None
     server: Any = None  # has a schema and a version of its own
 
 
 _RECORDS: dict[type, type[_Counts]] = {
-    _accumulator.MeanAccumulator: _Mean,
-    _accumulator.TimeAccumulator: _Time,
-    _accumulator.SketchAccumulator: _Sketch,
+    MeanAccumulator: _Mean,
+    TimeAccumulator: _Time,
+    SketchAccumulator: _Sketch,
     RowAccumulator: _Rows,
 }
 
@@ -119,32 +126,35 @@ def dump(run: RunEngine, kind: str) -> dict[str, Any]:
     """The whole state as plain values. A monitor is stored as one nameless measure."""
     measures = {}
     for name, state in run.states.items():
-        rule, record = state.rule, _RECORDS[kind_of(state.rule.measure).ACCUMULATOR]
-        streams = {
-            stream: record(**_accumulator.dump_state(it, record.__struct_fields__))
-            for stream, it in state.accumulators.items()
-            if not isinstance(it, Element)
-        }
-        measures[name] = _Measure(_plain(rule.measure), state.due, dict(rule.changes), streams)
+        streams = {}
+        for stream, accumulator in state.accumulators.items():
+            if not isinstance(accumulator, Element):
+                record = _record_of(accumulator)
+                streams[stream] = record(**dump_state(accumulator, record.__struct_fields__))
+        changes = dict(state.rule.changes)
+        measures[name] = _Measure(_plain(state.measure), state.due, state.overdue, changes, streams)
     final = None if run.final is None else {k: result.to_dict() for k, result in run.final.items()}
     default = _plain(run.default) if run.default else None
-    whole = Run(kind, _plain(run.budget.settings), run.budget.seconds(), default, final, measures)
+    settings = _plain(run.budget.settings)
+    whole = Run(kind, settings, run.budget.seconds(), default, final, measures, run.units)
     return dict(msgspec.to_builtins(whole, builtin_types=[bytes]))
 
 
 def dump_array(names: Any, chains: bool, shape: Any, whole: ArrayAccumulator | None) -> Any:
     array = _Array(names, chains, shape)
     if whole is not None:
-        array.rows = _Rows(**_accumulator.dump_state(whole.rows, _Rows.__struct_fields__))
-        array.draws, array.stride = whole.draws.astype("<f8").tobytes(), whole.stride
+        array.rows = _Rows(**dump_state(whole.rows, _Rows.__struct_fields__))
+        array.draws = whole.draws.astype("<f8").tobytes()
+        array.stride = whole.stride
     return msgspec.to_builtins(array, builtin_types=[bytes])
 
 
 def load_array(array: _Array, whole: ArrayAccumulator, measures: int) -> None:
     if array.rows is None or array.stride < 1 or measures != whole.width:
         raise ValueError("the array does not fit its measures")
-    _accumulator.load_state(whole.rows, msgspec.structs.asdict(array.rows))
-    whole.n, whole.stride = array.rows.n, array.stride
+    load_state(whole.rows, msgspec.structs.asdict(array.rows))
+    whole.n = array.rows.n
+    whole.stride = array.stride
     if whole.chains:
         draws = np.frombuffer(array.draws, "<f8").astype(float)
         whole.draws = draws.reshape(-1, whole.chains, whole.width)
@@ -155,7 +165,9 @@ def parse(stored: dict[str, Any], version: int, kind: str) -> Run:
         raise later_release(f"format {version}")
     if stored["kind"] != kind:
         raise InputError(f"it holds a {stored['kind']}, not a {kind}")
-    run: Run = _convert(_migrate(stored, version), Run)
+    for step in _MIGRATIONS[version - 1 :]:
+        stored = step(stored)
+    run: Run = _convert(stored, Run)
     return run
 
 
@@ -168,37 +180,64 @@ def rebuild(stored: Run, host: Any = None) -> RunEngine:
     run.budget = BudgetMeter(settings, stored.seconds)
     if stored.final is not None:
         run.final = {name: _known(result_from, plain) for name, plain in stored.final.items()}
+    run.units = dict(stored.units)
     for name, it in stored.measures.items():
         state = run.states[name]
-        state.rule = replace(state.rule, changes=it.changes)
+        state.rule.changes = it.changes
         state.due = it.due
+        state.overdue = it.overdue
         for stream, plain in it.streams.items():
-            record = _convert(plain, _RECORDS[kind_of(measures[name]).ACCUMULATOR])
-            state.accumulators[stream] = accumulator = kind_of(measures[name]).new_accumulator(host)
-            _accumulator.load_state(accumulator, msgspec.structs.asdict(record))
+            accumulator = state.rule.kind.new_accumulator(host)
+            record = _convert(plain, _record_of(accumulator))
+            load_state(accumulator, msgspec.structs.asdict(record))
+            state.accumulators[stream] = accumulator
             state.n += record.n
     return run
 
 
-def _migrate(stored: dict[str, Any], version: int) -> dict[str, Any]:
-    if version < 2:  # one change of steady state a measure, found while it had one stream
-        stored, measures = dict(stored), {}
-        for name, it in stored["measures"].items():
-            it = dict(it)
-            change, level = (it.pop("changed_at"), it.pop("origin")), it.pop("confidence")
-            stored.setdefault("confidence", level)  # a monitor's is here only
-            measures[name] = it | {
-                "changes": {next(iter(it["streams"])): change} if change[0] else {}
-            }
-        settings = stored.pop("budget") | {"confidence": stored.pop("confidence")}
-        stored |= {"settings": settings, "final": stored.pop("frozen"), "measures": measures}
-        stored.setdefault("default", None)
+def _from_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 has one change of steady state a measure, found while it had one stream."""
+    stored = dict(stored)
+    measures = {}
+    for name, old in stored["measures"].items():
+        new = dict(old)
+        changed_at = new.pop("changed_at")
+        origin = new.pop("origin")
+        stored.setdefault("confidence", new.pop("confidence"))  # a monitor's is here only
+        new["changes"] = {next(iter(new["streams"])): (changed_at, origin)} if changed_at else {}
+        measures[name] = new
+    stored["settings"] = stored.pop("budget") | {"confidence": stored.pop("confidence")}
+    stored["final"] = stored.pop("frozen")
+    stored["measures"] = measures
+    stored.setdefault("default", None)
     return stored
 
 
+def _from_2(stored: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 lacks units and `overdue`, and cannot tell the default `min_n` from a choice."""
+    measures = {}
+    for name, old in stored["measures"].items():
+        n = sum(record["n"] for record in old["streams"].values())
+        measures[name] = old | {"overdue": math.ceil(max(n, old["measure"]["min_n"]) * GRACE)}
+        if len(stored["measures"]) == 1 or stored.get("array"):  # none can fall behind
+            measures[name]["overdue"] = NEVER
+    default = stored["default"]
+    if default and default["min_n"] == MIN_N:
+        default = {name: value for name, value in default.items() if name != "min_n"}
+    return stored | {"measures": measures, "default": default, "units": {}}
+
+
+_MIGRATIONS = (_from_1, _from_2)  # each gives the next format
+
+
+def _record_of(accumulator: Any) -> type[_Counts]:
+    return next(record for cls, record in _RECORDS.items() if isinstance(accumulator, cls))
+
+
 def _plain(settings: Any) -> dict[str, Any]:
+    """A default that must be told from a choice is left out."""
     values = {name: getattr(settings, name) for name in declared(settings)}
-    return values | ({"min_n": int(values["min_n"])} if "min_n" in values else {})
+    return {name: value for name, value in values.items() if not isinstance(value, Unset)}
 
 
 def _known(make: Callable[..., Any], plain: dict[str, Any]) -> Any:

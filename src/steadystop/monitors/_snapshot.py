@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from steadystop.inputs._batch import series_batch
+from steadystop.inputs._observations import Position
 from steadystop.measures._analysis import analyze_sample, analyze_streams
-from steadystop.measures._arrays import ChainCells
+from steadystop.measures._chains import ChainCells
+from steadystop.measures._chunk import Chunk
 from steadystop.measures._estimate import Streams
 from steadystop.measures._joint import Joint, unmet
 from steadystop.measures.kinds import kind_of
 from steadystop.monitors._rule import StoppingRule
 from steadystop.results._result import VALID, Result, Status
 from steadystop.results._results import by_urgency, counted
-from steadystop.settings._measure import Measure, RunSettings, as_mean, has_target
+from steadystop.settings._measure import Measure, RunSettings, as_mean, has_target, reads_rows
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._chains import r_hat
 from steadystop.stats._diagnostics import Diagnostics, diagnose_cells
@@ -26,8 +29,11 @@ class MeasureSnapshot:
     """One measure, with what diagnostics and pictures need."""
 
     def __init__(self, rule: StoppingRule, streams: Streams, result: Result) -> None:
-        self._rule, self.streams, self.result = rule, streams, result
-        self.measure, self.kind = rule.measure, kind_of(rule.measure)
+        self._rule = rule
+        self.streams = streams
+        self.result = result
+        self.measure = rule.measure
+        self.kind = kind_of(rule.measure)
         # Show the data as they stood at the stop, without those that came after it.
         n = sum(stream.n for stream in streams.values())
         if n > result.n and result.status in ("converged", "exhausted"):
@@ -44,7 +50,8 @@ class MeasureSnapshot:
         """The analysis at earlier lengths, from 1/16 of the run on, and then the result."""
         if not self.result.n or any(change.origin for change in self._rule.changes.values()):
             return [self.result]  # before a restart, the analysis was of another estimate
-        return [*map(self._earlier, np.geomspace(1 / 16, 1, points)[:-1].tolist()), self.result]
+        shares = np.geomspace(1 / 16, 1, points)[:-1].tolist()
+        return [*map(self._earlier, shares), self.result]
 
     @cached_property
     def diagnostics(self) -> Diagnostics | None:
@@ -53,18 +60,19 @@ class MeasureSnapshot:
             return None
         name = max(self.streams, key=lambda name: self.streams[name].n)
         analysis = self._rule.analyze({name: self.streams[name]})
-        if not ((fit := analysis.fit).batch_size and fit.error):
+        fit = analysis.fit
+        if not (fit.batch_size and fit.error):
             return None
         kept = fit.kept_of(analysis.batched[name])
         # A leftover transient would hide behind the error that it adds, so go by the later half.
         late = self.kind.procedure._replace(auto_warmup=False).fit(kept.drop(len(kept) // 2))
-        error, df = (late.error / 2**0.5, late.df) if late.error else (fit.error, fit.df)
-        found = diagnose_cells(kept, fit.batch_size, error, df)
-        return (
-            replace(found, r_hat=r_hat(kept.kept_draws()))
-            if isinstance(kept, ChainCells)
-            else found
-        )
+        if late.error:
+            found = diagnose_cells(kept, fit.batch_size, late.error / 2**0.5, late.df)
+        else:
+            found = diagnose_cells(kept, fit.batch_size, fit.error, fit.df)
+        if isinstance(kept, ChainCells):
+            return replace(found, r_hat=r_hat(kept.kept_draws()))
+        return found
 
     def _earlier(self, share: float) -> Result:
         return analyze_streams(self.measure, self.result.confidence, self._until(share)).result
@@ -77,10 +85,12 @@ class SampleSnapshot(MeasureSnapshot):
     """The same for independent values, each of which is a batch."""
 
     def __init__(self, measure: Measure, values: Floats, result: Result) -> None:
-        if (kind := kind_of(measure)).row:  # its values are linearized already
-            kind = kind_of(measure := as_mean(measure))
-        scores = kind.scores(values)
-        y, self._values = values if scores is None else scores, values
+        """`values` are as `Kind.drawn` gives them."""
+        if reads_rows(measure):  # its values are linearized already
+            measure = as_mean(measure)
+        measure = replace(measure, time_weighted=False, warmup=0)
+        self._sample = Chunk(kind_of(measure), series_batch("", values), [""], Position()).sample()
+        y = self._sample.terms[:, 0]
         cells = Cells(y, np.zeros(len(y)), 1, 0, 0.0, 0.0, len(y))
         super().__init__(StoppingRule(measure, Joint(result.confidence)), {"": cells}, result)
 
@@ -89,13 +99,15 @@ class SampleSnapshot(MeasureSnapshot):
 
     @cached_property
     def diagnostics(self) -> Diagnostics | None:
-        if len(cells := self.streams[""]) < 8 or not (sd := moments(cells.means).sd):
+        cells = self.streams[""]
+        sd = moments(cells.means).sd if len(cells) >= 8 else 0
+        if not sd:
             return None
         return diagnose_cells(cells, 1, sd / len(cells) ** 0.5, len(cells) - 1)
 
     def _earlier(self, share: float) -> Result:
-        y = self._values[: int(share * len(self._values))]
-        return analyze_sample(self.measure, self.result.confidence, y)
+        earlier = self._sample.head(int(share * self._sample.n))
+        return analyze_sample(self.measure, self.result.confidence, earlier)
 
 
 @dataclass(frozen=True)
@@ -106,9 +118,7 @@ class RunSnapshot:
     measures: Mapping[str, Measure] = field(default_factory=dict)
     holding_up: str | None = None
     settings: RunSettings = field(default_factory=RunSettings)
-    copy_measure: Callable[[str], MeasureSnapshot] | None = (
-        None  # a long run's; made when asked for
-    )
+    copy_measure: Callable[[str], MeasureSnapshot] | None = None  # of a long run, when asked for
     streams: int = 0  # the most that a measure pools
     samples: Mapping[str, Floats] = field(default_factory=dict)  # outputs of replications
     antithetic: bool = False  # each of the samples is of a pair of runs

@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self, TypeAlias
 
 from steadystop._errors import InputError
-from steadystop.measures._accumulator import own_update
-from steadystop.measures.kinds import kind_of
+from steadystop.inputs._batch import series_batch
+from steadystop.measures._accumulator import own_method
 from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._face import Face
-from steadystop.monitors._intake import Series, check_name
+from steadystop.monitors._intake import check_name
 from steadystop.monitors._router import Routed
 from steadystop.results._result import Result
 from steadystop.results._results import Results
 from steadystop.settings._keywords import takes_settings
-from steadystop.settings._measure import Measure
-from steadystop.settings._setting import declared
+from steadystop.settings._measure import Measure, reads_rows
+from steadystop.settings._setting import declared, given
 from steadystop.stats._diagnostics import Diagnostics
 
 OnStop: TypeAlias = Callable[[Results], object] | None
@@ -69,7 +69,7 @@ class Study(Face, Routed):
         if not measures and default is None:
             raise InputError("a study needs measures, or a default for the names that it is sent")
         if default is not None and (
-            not isinstance(default, Measure) or default.source or kind_of(default).row
+            not isinstance(default, Measure) or default.source or reads_rows(default)
         ):
             raise InputError(
                 f"default must be a Measure without a source, formula or controls, not {default!r}"
@@ -98,17 +98,7 @@ class Study(Face, Routed):
 
         If any is refused, none is added.
         """
-        return self._run.feed([Series(name, values, times)], stream)
-
-    def update_row(
-        self, row: Mapping[str, float], time: float | None = None, stream: str = ""
-    ) -> bool:
-        """Add a `row` of values that were observed together, as a formula needs. True means stop.
-
-        `time` is for rates and time-weighted measures, and `stream` is as for `update`. Names that
-        no measure reads are passed over, unless there is a default.
-        """
-        return self._run.update_row(row, time, stream)
+        return self._run.feed(series_batch(check_name(name), values, times, stream))
 
     def update_rows(
         self, table: Any, times: Iterable[float] | str | None = None, stream: str = ""
@@ -117,7 +107,7 @@ class Study(Face, Routed):
 
         It is a mapping of series, or a data frame. `times` may be the name of a column.
         """
-        return self._run.update_rows(table, times, stream)
+        return self._run.feed(self._run.table_batch(table, times, stream))
 
     def result(self) -> Results:
         """Each measure's result so far, or at the stop. Safe from any thread; changes nothing."""
@@ -149,13 +139,19 @@ class Study(Face, Routed):
         self._run.restart(name)
 
 
-def checked(measures: Any) -> dict[str, Measure]:
+def checked(measures: Any, beside: Measure | None = None) -> dict[str, Measure]:
+    """The argument `measures`. `beside` has the settings that came with it as keywords."""
+    stray = [] if beside is None else list(given(beside))
+    if stray:
+        raise InputError(f"with measures=, give {stray[0]} in each Measure")
     if not isinstance(measures, Mapping):
         raise InputError(f"measures maps names to Measure(...), not {measures!r}")
     for name, measure in measures.items():
-        if check_name(name) and not isinstance(measure, Measure):
+        check_name(name)
+        if not isinstance(measure, Measure):
             raise InputError(f"{name!r} must be described by a Measure(...), not {measure!r}")
     return dict(measures)
 
 
-own_update(Study)
+own_method(Study, "update")
+own_method(Study, "update_row")

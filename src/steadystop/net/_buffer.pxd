@@ -2,6 +2,8 @@
 cimport cython
 from libc cimport math
 
+from steadystop.inputs._finite cimport real, real_time
+
 cdef double MAX_TIME
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from steadystop.inputs import _numbers
-from steadystop.inputs._numbers import number
+from steadystop.inputs._finite import real, real_time
 from steadystop.net import _wire
 
 ROOM = _wire.MAX_FRAME // 8
@@ -55,12 +55,12 @@ class Buffer:
     def _put(self, name: str, value: Any, time: Any) -> bool:
         """Store an ordinary observation. False, with nothing changed, for any other."""
         lane = self._lanes.get(name) if isinstance(name, str) else None
-        x = float(value) if isinstance(value, float) else number(value)
+        x = real(value)
         end = self._end
         if lane is None or not math.isfinite(x) or self._halted or end >= len(self._values):
             return False
         if lane.timed:
-            t = float(time) if isinstance(time, float) else number(time)
+            t = real_time(time)
             if not lane.last <= t <= MAX_TIME:
                 return False
             self._times[end] = lane.last = t
@@ -74,22 +74,26 @@ class Buffer:
 
     def _put_row(self, row: Any, time: Any) -> bool:
         """The same for a row, which appears whole."""
-        end, t = self._end, number(time)
+        end = self._end
+        t = 0.0 if time is None else real_time(time)
         if self._halted or not 0 < len(row) <= len(self._values) - end:
             return False
         for name, value in row.items():
             lane = self._lanes.get(name) if isinstance(name, str) else None
-            x = float(value) if isinstance(value, float) else number(value)
+            x = real(value)
             if lane is None or not math.isfinite(x) or lane.timed != (time is not None):
                 return False
             if lane.timed and not lane.last <= t <= MAX_TIME:
                 return False
-            self._values[end], self._times[end], self._index[end] = x, t, lane.index
+            self._values[end] = x
+            self._times[end] = t
+            self._index[end] = lane.index
             end += 1
         for name in row.keys():  # noqa: SIM118 (a pandas row gives its values otherwise)
             lane = self._lanes[name]
             lane.n += 1
-            lane.last = t if lane.timed else lane.last
+            if lane.timed:
+                lane.last = t
         self._marks[self._end : end] = _wire.SAME
         self._marks[self._end] = _wire.FIRST
         self._end = end

@@ -14,10 +14,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from steadystop._errors import InputError, unknown
-from steadystop.inputs._numbers import as_floats, as_times, check_single, number, refuse
-from steadystop.inputs._tables import columns_of
-from steadystop.measures._accumulator import all_finite
+from steadystop._errors import InputError
+from steadystop.inputs._batch import (
+    Batch,
+    Series,
+    new_units,
+    row_batch,
+    series_batch,
+    table_batch,
+    value_batch,
+)
+from steadystop.inputs._finite import all_finite
+from steadystop.inputs._observations import Observations, Position, observe
 from steadystop.net import _process
 from steadystop.net._address import DEFAULT
 from steadystop.net._buffer import ROOM, Buffer, Lane
@@ -28,7 +36,6 @@ from steadystop.net._wire import FIRST, MAX_METRICS, OMIT, SAME, Ask, check_name
 from steadystop.results._results import Results
 from steadystop.settings._measure import Measure, NanPolicy
 from steadystop.settings._values import positive
-from steadystop.stats._cells import Floats
 
 TICK = 0.02  # seconds between the background thread's turns
 BRIEF = 2.0  # seconds to wait for what is nice to have
@@ -85,8 +92,9 @@ class Client(Buffer):
         self._timeout = positive("timeout", timeout)
         room = positive("buffer_bytes", buffer_bytes)
         connection = Connection(address, key, server_key)
-        self._queue = ResendQueue(connection, name, self._timeout, room, OMIT * self._omit)
+        self._queue = ResendQueue(connection, name, self._timeout, room, OMIT if self._omit else 0)
         self._names: list[bytes] = []
+        self._units: dict[str, str] = {}
         self._timed = np.zeros(MAX_METRICS, bool)
         self._start = 0  # of what is in the buffer and in no message yet
         self._error: Exception | None = None
@@ -119,56 +127,21 @@ class Client(Buffer):
         """Send `values` (at `times`) under `name`, as `update` would; none if any is refused."""
         if self.stopped:
             return True
-        self._check()
-        lane, x, t = self._admit(name, values, times)
-        done = 0
-        while done < len(x) and not self.stopped:
-            if self._end == ROOM:
-                self._turn_over()
-            size = min(len(x) - done, ROOM - self._end)
-            place, part = slice(self._end, self._end + size), slice(done, done + size)
-            self._fill(place, lane, x[part], None if t is None else t[part])
-            self._end = place.stop
-            done += size
-        return self.stopped
+        check_name(name)
+        return self._send(series_batch(name, values, times))
 
     def update_row(self, row: Mapping[str, float], time: float | None = None) -> bool:
         """Send a `row` of values that were observed together, at `time`. True means stop."""
-        if not hasattr(row, "items"):
-            raise InputError(f"a row maps names to numbers, and is not a {type(row).__name__}")
-        if self._put_row(row, time):
+        if hasattr(row, "items") and self._put_row(row, time):
             return False
-        for name, value in row.items() if not self.stopped else ():
-            if math.isnan(number(value)):
-                check_single(value, f"{name!r} in the row")
-        return self.update_rows({k: [x] for k, x in row.items()}, None if time is None else [time])
+        return self.stopped or self._send(row_batch(row, time, "", _any_name))
 
     def update_rows(self, table: Any, times: Iterable[float] | str | None = None) -> bool:
         """Send the rows of `table`: a mapping of series, or a data frame. None if any is refused.
 
         `times` may be the name of a column.
         """
-        if self.stopped:
-            return True
-        self._check()
-        columns = columns_of(table)
-        if isinstance(times, str) and times not in columns:
-            raise unknown("column", times, columns)
-        when = columns.pop(times) if isinstance(times, str) else times
-        when = when if when is None or hasattr(when, "__len__") else list(when)
-        admitted = [self._admit(name, values, when) for name, values in columns.items()]
-        done, count, width = 0, len(admitted[0][1]) if admitted else 0, len(admitted)
-        while done < count and not self.stopped:
-            if self._end + width > ROOM:
-                self._turn_over()
-            part = slice(done, done := min(count, done + (ROOM - self._end) // width))
-            end = self._end + (part.stop - part.start) * width
-            for k, (lane, x, t) in enumerate(admitted):
-                place = slice(self._end + k, end, width)
-                self._fill(place, lane, x[part], None if t is None else t[part])
-                self._marks[place] = SAME if k else FIRST
-            self._end = end
-        return self.stopped
+        return self.stopped or self._send(table_batch(table, times, "", _any_name))
 
     def flush(self) -> bool:
         """Wait until the server has counted all that was sent. True means stop."""
@@ -184,53 +157,82 @@ class Client(Buffer):
         if not self._closed.is_set():
             self.flush()
         queue = self._queue
-        return results(
-            queue.final or ask_status(queue.connection.twin(), self._timeout, lambda: queue.final)
-        )
+        if queue.final:
+            return results(queue.final)
+        return results(ask_status(queue.connection.twin(), self._timeout, lambda: queue.final))
 
     def close(self) -> None:
         """Wait until the server has everything safe, and leave. Raises if it may not have."""
         self._close(math.inf)
 
     def _update_slowly(self, name: str, value: float, time: float | None) -> bool:
-        if not self.stopped and math.isnan(number(value)):
-            check_single(value, f"{name!r}: the observation")
-        return self.update_many(name, [value], times=None if time is None else [time])
+        if self.stopped:
+            return True
+        check_name(name)
+        return self._send(value_batch(name, value, None if time is None else [time]))
 
-    def _admit(self, name: str, values: Any, times: Any) -> tuple[Lane, Floats, Floats | None]:
-        """Check observations here, since the server's refusal would come too late to mend."""
-        lane = self._lanes.get(name) if isinstance(name, str) else None
-        if lane is None:
-            check_name(name)
-            if len(self._lanes) == MAX_METRICS:
-                raise InputError(f"{name!r}: there may be at most {MAX_METRICS} metrics")
-            lane = Lane(len(self._lanes), times is not None)
-        try:
-            x, given = as_floats(values, lane.n)
-            if not (all_finite(x) or self._omit or self._server_omits()):
-                index = int(np.argmin(np.isfinite(x)))
-                refuse(given[index], lane.n + index + 1, index)
-            t = _checked_times(lane, times, len(x))
-        except InputError as error:
-            raise InputError(f"{name!r}: {error}") from None
-        if name not in self._lanes:
+    def _send(self, batch: Batch) -> bool:
+        """Put one series, or rows, into the buffer. A row is never split between two."""
+        self._check()
+        admitted = self._admit(batch)
+        if not admitted:
+            return self.stopped
+        in_rows = all(series.in_rows for series in batch.series.values())
+        width = len(admitted)
+        count = len(admitted[0][1].values[0])
+        done = 0
+        while done < count and not self.stopped:
+            if self._end + width > ROOM:
+                self._turn_over()
+            part = slice(done, min(count, done + (ROOM - self._end) // width))
+            end = self._end + (part.stop - part.start) * width
+            for column, (lane, observations) in enumerate(admitted):
+                place = slice(self._end + column, end, width)
+                self._fill(place, lane, observations, part)
+                if in_rows:
+                    self._marks[place] = SAME if column else FIRST
+            self._end = end
+            done = part.stop
+        return self.stopped
+
+    def _admit(self, batch: Batch) -> list[tuple[Lane, Observations]]:
+        """Check a batch here, since the server's refusal would come too late to mend."""
+        units = new_units(batch, self._units)
+        new: dict[str, Lane] = {}
+        admitted = []
+        for name, series in batch.series.items():
+            lane = self._lanes.get(name)
+            if lane is None:
+                lane = new[name] = _new_lane(name, series, len(self._lanes) + len(new))
+            if lane.timed != (series.times is not None):
+                which = "no" if lane.timed else "a"
+                raise InputError(
+                    f"{name!r}: observation {lane.n + 1} has {which} time, unlike those before"
+                )
+            omit = self._omit or (not all_finite(series.values.floats) and self._server_omits())
+            before = Position(lane.n, lane.last)
+            admitted.append((lane, observe(batch, [name], before, omit=omit, timed=lane.timed)))
+        for name, lane in new.items():
             self._timed[lane.index] = lane.timed
             self._names.append(name.encode())
             self._lanes[name] = lane
-        return lane, x, t
+        self._units |= units
+        return admitted
 
     def _server_omits(self) -> bool:
         with self._lock:
             self._wait(lambda: self._queue.omits is not None, BRIEF)
         return bool(self._queue.omits)
 
-    def _fill(self, place: slice, lane: Lane, x: Floats, t: Floats | None) -> None:
-        self._arrays[0][place] = x
-        self._arrays[2][place] = lane.index
-        if t is not None:
-            self._arrays[1][place] = t
-            lane.last = t[-1]
-        lane.n += len(x)
+    def _fill(self, place: slice, lane: Lane, observations: Observations, part: slice) -> None:
+        """Gaps go too, since the server counts them."""
+        values, times, index = self._arrays
+        values[place] = observations.values[0][part]
+        index[place] = lane.index
+        if observations.times is not None:
+            times[place] = observations.times[part]
+            lane.last = observations.times[part.stop - 1]
+        lane.n += part.stop - part.start
 
     def _turn_over(self) -> None:
         """Send the full buffer, and wait until there is room for another."""
@@ -252,13 +254,16 @@ class Client(Buffer):
     def _add_message(self, place: slice) -> None:
         values, times, index = (array[place] for array in self._arrays)
         marks = self._marks[place].tobytes() if self._marks[place].any() else b""
-        single = not marks and (len(self._names) == 1 or index.min() == index.max())
-        values = values.astype("<f8", copy=False)
-        frames: list[Any] = [self._names[index[0]], values]
-        if not single:
-            frames = [b"\0".join(self._names), values, b"", index.tobytes() + marks]
-        if self._timed[index[0]] if single else self._timed.any():
-            frames[2:3] = [np.where(self._timed[index], times, np.nan).astype("<f8", copy=False)]
+        one_name = not marks and (len(self._names) == 1 or index.min() == index.max())
+        timed = self._timed[index[0]] if one_name else self._timed.any()
+        names_frame = self._names[index[0]] if one_name else b"\0".join(self._names)
+        frames: list[Any] = [names_frame, values.astype("<f8", copy=False)]
+        if timed:
+            frames.append(np.where(self._timed[index], times, np.nan).astype("<f8", copy=False))
+        if not one_name:
+            if not timed:
+                frames.append(b"")
+            frames.append(index.tobytes() + marks)
         self._start = place.stop
         self._queue.add(frames)
 
@@ -335,9 +340,13 @@ class Client(Buffer):
         self._halted = True
 
 
-def _checked_times(lane: Lane, times: Any, n: int) -> Floats | None:
-    if lane.timed != (times is not None):
-        raise InputError(
-            f"observation {lane.n + 1} has {'no' if lane.timed else 'a'} time, unlike those before"
-        )
-    return None if times is None else as_times(times, n, lane.last, lane.n)
+def _new_lane(name: str, series: Series, index: int) -> Lane:
+    check_name(name)
+    if index == MAX_METRICS:
+        raise InputError(f"{name!r}: there may be at most {MAX_METRICS} metrics")
+    return Lane(index, series.times is not None)
+
+
+def _any_name(name: str) -> bool:
+    """Only the server knows which columns of a row it reads."""
+    return True

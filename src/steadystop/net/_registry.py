@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count, pairwise
@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
+from steadystop.inputs._arrays import Numbers
+from steadystop.inputs._batch import Batch, Series
 from steadystop.monitors._engine import RunEngine
-from steadystop.monitors._intake import Series
 from steadystop.net import _wire
 from steadystop.net._wire import Code, Rejection, Request
-from steadystop.settings._measure import series_of
 
 SILENT = 10.0  # seconds without a word, after which an engine is taken for dead
 
@@ -71,7 +71,8 @@ class EngineRegistry:
             self._log(f"{engine.name!r} joined")
         if engine.refusal is not None:
             raise Rejection(Code.REFUSED, engine.refusal)
-        engine.seen, engine.attempt = time.monotonic(), request.attempt
+        engine.seen = time.monotonic()
+        engine.attempt = request.attempt
         return engine
 
     def leave(self, request: Request) -> None:
@@ -93,22 +94,23 @@ class EngineRegistry:
         """Count a DATA message if it is the engine's next. A refusal ends that stream, which
         could only go on with a hole in it."""
         if request.sequence != engine.applied:
-            self.counts["duplicates"] += request.sequence < engine.applied
+            if request.sequence < engine.applied:
+                self.counts["duplicates"] += 1
             return
         series = _wire.decode_data(frames)
         self.changes += 1
+        new = {name: its for name, its in series.items() if name not in engine.metrics}
+        omit = bool(request.flags & _wire.OMIT)
         try:
-            new = [s for s in series if s.name not in engine.metrics]
             if new:
                 self._admit(engine, new)
             for piece in _pieces(series, new):
-                omit = bool(request.flags & _wire.OMIT)
-                self._guarded(partial(self.run.feed, piece, engine.name, omit=omit))
-                engine.n += sum(len(s.values) for s in piece)
+                self._guarded(partial(self.run.feed, Batch(piece, engine.name, omit)))
+                engine.n += sum(len(its.values.floats) for its in piece.values())
         except InputError as error:
             engine.refusal = str(error)
             raise Rejection(Code.REFUSED, engine.refusal) from None
-        engine.metrics.update(s.name for s in new)
+        engine.metrics.update(new)
         engine.applied += 1
 
     def poll(self) -> None:
@@ -137,22 +139,24 @@ class EngineRegistry:
                 self._failures.add(type(error))
                 logging.getLogger("steadystop").exception("A check failed: %r", error)
 
-    def _admit(self, engine: Engine, new: list[Series]) -> None:
+    def _admit(self, engine: Engine, new: Mapping[str, Series]) -> None:
         """Check the limits, for names that this engine sends for the first time."""
         run = self.run
-        if in_rows := [s.name for s in new if s.row]:
-            run.check_row({*in_rows, *engine.metrics})
-        unknown = [s.name for s in new if not run.readers(s.name)]
-        known = {series for k, measure in run.measures.items() for series in series_of(k, measure)}
+        in_rows = [name for name, series in new.items() if series.in_rows]
+        if in_rows:
+            run.check_row([*in_rows, *engine.metrics])
+        unknown = [name for name in new if not run.readers(name)]
+        known = {series for state in run.states.values() for series in state.series}
         if unknown and len(known) + len(unknown) > _wire.MAX_METRICS:
             raise InputError(f"there may be at most {_wire.MAX_METRICS} metrics")
-        read = [state for s in new for state in run.readers(s.name).values()]
+        read = [state for name in new for state in run.readers(name).values()]
         added = len(unknown) + sum(engine.name not in state.accumulators for state in read)
         held = sum(len(state.accumulators) for state in run.states.values())
         if added and added + held > _wire.MAX_SERIES:
             raise InputError(f"engines times measures may be at most {_wire.MAX_SERIES:,}")
-        for name in unknown if run.adaptable and run.default else ():
-            self._log(f"{name!r} is not among the columns, so it has no target")
+        if run.adaptable and run.default:
+            for name in unknown:
+                self._log(f"{name!r} is not among the columns, so it has no target")
 
     def _unused(self, name: str) -> str:
         """Two engines of one name are still two streams."""
@@ -162,16 +166,22 @@ class EngineRegistry:
         return next(candidate for candidate in names if candidate not in taken)
 
 
-def _pieces(series: list[Series], new: list[Series]) -> Iterator[list[Series]]:
+def _pieces(
+    message: Mapping[str, Series], new: Mapping[str, Series]
+) -> Iterator[Mapping[str, Series]]:
     """Cut a message where each new name first comes. A new measure changes the joint confidence,
     which must not happen sooner because of how the observations were packed."""
-    if not new or len(series) == 1:
-        yield series
+    if not new or len(message) == 1:
+        yield message
         return
-    for ends in pairwise(sorted({0, _wire.MAX_FRAME, *(int(s.order[0]) for s in new)})):
-        parts = [(s, slice(*np.searchsorted(s.order, ends))) for s in series]
-        yield [
-            Series(s.name, s.values[p], None if s.times is None else s.times[p], s.order[p], s.row)
-            for s, p in parts
-            if p.stop > p.start
-        ]
+    firsts = {int(series.places[0]) for series in new.values() if series.places is not None}
+    for start, end in pairwise(sorted({0, _wire.MAX_FRAME, *firsts})):
+        parts = {name: _between(series, start, end) for name, series in message.items()}
+        yield {name: part for name, part in parts.items() if len(part.values.floats)}
+
+
+def _between(series: Series, start: int, end: int) -> Series:
+    assert series.places is not None
+    part = slice(*np.searchsorted(series.places, [start, end]))
+    times = None if series.times is None else Numbers(series.times.floats[part])
+    return Series(Numbers(series.values.floats[part]), times, series.places[part], series.in_rows)

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError
+from steadystop.inputs._arrays import read_array
+from steadystop.inputs._batch import Series
 from steadystop.inputs._numbers import MAX_TIME
-from steadystop.monitors._intake import Series
 
 MAGIC = b"SSTP"
 VERSION = 1
@@ -120,27 +121,24 @@ def decode_request(frames: Sequence[Any]) -> Request:
     header = bytes(frames[0]) if frames else b""
     if len(header) <= len(MAGIC) or not header.startswith(MAGIC):
         raise Rejection(Code.MALFORMED, "this is not a steadystop message")
-    if (version := header[len(MAGIC)]) != VERSION:
+    version = header[len(MAGIC)]
+    if version != VERSION:
         raise Rejection(Code.VERSION, f"this server speaks version {VERSION}, not {version}")
     try:
         _, _, number, *fields = _REQUEST.unpack_from(header)
         kind = Ask(number)
     except (struct.error, ValueError):
         raise Rejection(Code.MALFORMED, "the header is cut short or of an unknown kind") from None
-    if len(frames) < 3 if kind is Ask.DATA else len(frames) != 1:
+    enough = len(frames) >= 3 if kind is Ask.DATA else len(frames) == 1
+    if not enough:
         raise Rejection(Code.MALFORMED, f"a {kind.name} message cannot have {len(frames)} frames")
     return Request._make((kind, *fields, _name(header[_REQUEST.size :])))
 
 
-def decode_data(frames: Sequence[Any]) -> list[Series]:
+def decode_data(frames: Sequence[Any]) -> dict[str, Series]:
     """The frames after a DATA header, as one series for each name in use."""
     names_frame, values_frame, times_frame, index_frame = (*frames, b"", b"")[:4]
-    parts = bytes(names_frame).split(b"\0", MAX_METRICS)
-    if len(parts) > MAX_METRICS:
-        raise Rejection(Code.LIMIT, f"there may be at most {MAX_METRICS} metrics")
-    names = [_name(part) for part in parts]
-    if "" in names or len(set(names)) != len(names):
-        raise Rejection(Code.MALFORMED, "a metric's name is empty or given twice")
+    names = _names(names_frame)
     n, odd = divmod(len(values_frame), 8)
     if odd or not n or len(times_frame) not in (0, 8 * n):
         raise Rejection(Code.MALFORMED, "values must be one or more float64, and times as many")
@@ -149,26 +147,41 @@ def decode_data(frames: Sequence[Any]) -> list[Series]:
     if times is not None and (np.abs(times) > MAX_TIME).any():
         raise Rejection(Code.LIMIT, f"a time must lie within ±{MAX_TIME:g}")
     if len(names) == 1 and not len(index_frame):
-        return [_series(names[0], values, times, None)]
+        return {names[0]: _series(values, times)}
     index, marks = np.split(np.frombuffer(index_frame, np.uint8), [n])
     if len(index) != n or len(marks) not in (0, n) or int(index.max()) >= len(names):
         raise Rejection(Code.MALFORMED, "the index must give each value one of the names")
-    places = np.split(np.argsort(index, kind="stable"), np.bincount(index).cumsum()[:-1])
-    # The values of a row share the place of its first.
-    rows = np.maximum.accumulate(np.arange(n) * (marks != SAME)) if len(marks) else None
-    found = []
-    for name, own in ((name, own) for name, own in zip(names, places, strict=False) if len(own)):
-        series = _series(name, values[own], None if times is None else times[own], own)
-        if rows is not None:
-            if marks.max() > SAME or not np.diff(rows[own]).all():
-                raise Rejection(Code.MALFORMED, "a row has a name twice, or an unknown mark")
-            series = series._replace(order=rows[own], row=bool(marks[own].all()))
-        found.append(series)
+    places = np.arange(n)
+    if len(marks):  # the values of a row share the place of its first
+        places = np.maximum.accumulate(np.where(marks == SAME, 0, places))
+    by_name = np.split(np.argsort(index, kind="stable"), np.bincount(index).cumsum()[:-1])
+    found = {}
+    for name, own in zip(names, by_name, strict=False):
+        if not len(own):
+            continue
+        if len(marks) and (marks[own].max() > SAME or not np.diff(places[own]).all()):
+            raise Rejection(Code.MALFORMED, "a row has a name twice, or an unknown mark")
+        series = _series(values[own], None if times is None else times[own])
+        in_rows = bool(len(marks) and marks[own].all())
+        found[name] = series._replace(places=places[own], in_rows=in_rows)
     return found
 
 
-def _series(name: str, values: Any, times: Any, order: Any) -> Series:
-    return Series(name, values, None if times is None or np.isnan(times).all() else times, order)
+def _names(frame: Any) -> list[str]:
+    parts = bytes(frame).split(b"\0", MAX_METRICS)
+    if len(parts) > MAX_METRICS:
+        raise Rejection(Code.LIMIT, f"there may be at most {MAX_METRICS} metrics")
+    names = [_name(part) for part in parts]
+    if "" in names or len(set(names)) != len(names):
+        raise Rejection(Code.MALFORMED, "a metric's name is empty or given twice")
+    return names
+
+
+def _series(values: Any, times: Any) -> Series:
+    """Where other metrics of the message have times, one without has NaN."""
+    if times is None or np.isnan(times).all():
+        return Series(read_array(values))
+    return Series(read_array(values), read_array(times))
 
 
 def _name(encoded: bytes) -> str:

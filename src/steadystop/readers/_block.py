@@ -23,3 +23,4 @@ class Block:
     lines: Ints
     group: str = ""  # such as "scenario=base", if the request asks for groups
     levels: bool = False  # the format says that each value holds until the next time
+    sparse: bool = False  # a row names its own values, so NaN is not an empty cell

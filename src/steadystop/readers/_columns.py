@@ -53,6 +53,7 @@ class Hints(NamedTuple):
     parameters: Collection[str] | None = None  # the only columns that can set groups apart
     measures: Collection[str] | None = None  # if the format matches the request by itself
     levels: bool = False  # each value holds until the next time in the column "time"
+    sparse: bool = False  # a row names its own values, and need not have all
 
 
 @dataclass(eq=False)

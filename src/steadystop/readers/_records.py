@@ -54,7 +54,8 @@ class NamedRows(RowParser):
         if len(self.forms) > MAX_NAMES:
             raise InputError(f"line {number}: more than {MAX_NAMES:,} names, which is the limit.")
         names = list(self.forms)
-        selection = self.rows.columns.select(names, list(self.forms.values()), self.hints)
+        hints = self.hints._replace(sparse=True)
+        selection = self.rows.columns.select(names, list(self.forms.values()), hints)
         # The counter is carried on to rows that lack it, which a measure must not be.
         if selection.counter is not None and selection.counter < len(selection.measures):
             selection.take.append(selection.take[selection.counter])

@@ -188,5 +188,6 @@ class Rows:
             self._clocks[clock] = times[-1]
         self.counts[group] += len(lines)
         columns = dict(zip(selection.measures, values, strict=False))
-        block = Block(run, columns, times, lines, group, selection.hints.levels)
+        hints = selection.hints
+        block = Block(run, columns, times, lines, group, hints.levels, hints.sparse)
         self.blocks += self.survey.add(block)

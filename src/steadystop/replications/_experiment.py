@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Mapping, MutableMapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,25 +15,30 @@ import numpy as np
 from steadystop._errors import InputError
 from steadystop.measures import _wording as words
 from steadystop.measures._analysis import analyze_sample
+from steadystop.measures._estimate import Sample
 from steadystop.measures._joint import confidences, holding_up, unmet
 from steadystop.measures.kinds import kind_of
 from steadystop.monitors._snapshot import RunSnapshot
-from steadystop.replications._outputs import SINGLE, OutputTable, UnusableError
+from steadystop.replications._outputs import SINGLE, OutputTable
 from steadystop.replications._runner import Failure, Model, Pair, failed, runner_for
+from steadystop.replications._terms import UnusableError
 from steadystop.results._result import Result, Status
 from steadystop.results._results import Results
+from steadystop.settings._ignored import warn, warn_ignored
 from steadystop.settings._measure import Measure, RunSettings, has_target, tolerance
-from steadystop.settings._setting import Need, given, warn_ignored
+from steadystop.settings._setting import Need, given
 from steadystop.settings._values import count
-from steadystop.stats._cells import Floats
-from steadystop.stats._independent import fewest_to_stop, moments
+from steadystop.stats._independent import fewest_to_stop
 
 PATIENCE = 100_000  # with no budget, a target with no end in sight is given up here
+FIRST_CHECK = 10
 _ENDLESS = 10**18
 
 
 @dataclass(frozen=True)
 class Plan:
+    """How many replications to run, and the budget."""
+
     settings: RunSettings
     n: int | None = None
     pilot: int | None = None
@@ -40,10 +46,16 @@ class Plan:
 
     def __post_init__(self) -> None:
         for name in ("n", "pilot", "min_n"):
-            if (value := getattr(self, name)) is not None:
+            value = getattr(self, name)
+            if value is not None:
                 object.__setattr__(self, name, count(name, value, least=1 if name == "n" else 2))
         if self.n and (self.pilot or self.min_n):
             raise InputError("n fixes the number of replications; leave out pilot and min_n")
+
+    def least(self, measure: Measure) -> int | None:
+        """The `min_n` that was given for a measure: its own, or else that of all."""
+        own: int | None = given(measure).get("min_n")
+        return own or self.min_n
 
 
 class Experiment:
@@ -68,13 +80,16 @@ class Experiment:
             raise InputError("nothing says when to stop; give rel_tol, abs_tol or n")
         if not isinstance(outputs, MutableMapping) or any(type(k) is not int for k in outputs):
             raise InputError("outputs must be an empty dict, or one that an earlier call filled")
-        self.model, self.table, self.plan, self.outputs = model, table, plan, outputs
+        self.model = model
+        self.table = table
+        self.plan = plan
+        self.outputs = outputs
         self.seed = entropy(seed)
         self._limit = min(plan.n or _ENDLESS, plan.settings.max_n or _ENDLESS)
         self._sequential = self._aimed and not (plan.n or plan.pilot)
-        self._due = 10 if self._sequential else plan.pilot or plan.n or _ENDLESS
+        self._due = FIRST_CHECK if self._sequential else (plan.pilot or plan.n or _ENDLESS)
         self._ended = False
-        warn_ignored(table.wanted().values(), Need.SERIES, *[Need.STOP] * bool(plan.n))
+        self._warn_ignored()
         self._met_from: int | None = None  # every check since this one has met every target
         self._floored: list[str] = []  # the measures whose floor refused the last such check
         self._spent: str | None = None  # the budget that ended the run
@@ -87,14 +102,15 @@ class Experiment:
         deadline = time.monotonic() + seconds
         try:
             while not self._ended:
-                if (index := self.table.count) in ready:
+                index = self.table.count
+                if index in ready:
                     self._take(index, ready.pop(index))
                     self._decide()
                 elif time.monotonic() < deadline:
                     last = self._limit if self._sequential else min(self._due, self._limit)
                     runner.work(index, self._due, last)
                 else:
-                    self._ended, self._spent = True, f"{seconds:g} seconds"
+                    self._give_up(f"{seconds:g} seconds")
                 tick(self)
         finally:
             runner.close()
@@ -109,15 +125,21 @@ class Experiment:
     def _standing(self) -> dict[str, Result]:
         results = self._judge()
         if self._spent:
-            budget, aimed = self._spent, [*results] if self.cut_short else self.targeted()
+            budget = self._spent
+            failing = self.targeted()
             if self.cut_short:
                 budget += f", for the {self.plan.n:,} that were asked for,"
-            return results | {name: words.exhausted(results[name], budget) for name in aimed}
+                failing = list(results)
+            return results | {name: words.exhausted(results[name], budget) for name in failing}
         if not self._ended:
             return {k: words.unconfirmed(r, "the run has not ended") for k, r in results.items()}
         for name in self._floored:
-            floor, plain = self._floor(name, results[name]), self._floor(name, results[name], 0)
-            results[name] = words.held_by_floor(results[name], self._met_from or 0, floor, plain)
+            measure = self.table.wanted()[name]
+            result = results[name]
+            skew = _skew(measure, self.table.sample(name))
+            floor = self._fewest(measure, skew, result.confidence)
+            unskewed = self._fewest(measure, 0, result.confidence)
+            results[name] = words.held_by_floor(result, self._met_from or 0, floor, unskewed)
         return results
 
     @property
@@ -138,14 +160,16 @@ class Experiment:
         return [name for name, measure in self.table.wanted().items() if has_target(measure)]
 
     def snapshot(self) -> RunSnapshot:
-        results, measures = self.results(), self.table.wanted()
-        slowest, samples = (
-            holding_up(measures, results),
-            {k: kind_of(m).sample(self.table.column(k)) for k, m in measures.items()},
-        )
-        pairs = bool(self.table.halves)
+        results = self.results()
+        measures = self.table.wanted()
+        drawn = {k: kind_of(measure).drawn(self.table.sample(k)) for k, measure in measures.items()}
         return RunSnapshot(
-            results, measures, slowest, samples=samples, antithetic=pairs, seeds=[self.seed]
+            results,
+            measures,
+            holding_up(measures, results),
+            samples=drawn,
+            antithetic=self.table.halves is not None,
+            seeds=[self.seed],
         )
 
     def forecast(self, results: Mapping[str, Result]) -> int | None:
@@ -182,78 +206,101 @@ class Experiment:
         if index not in self.outputs:
             self.outputs[index] = output
 
+    def _warn_ignored(self) -> None:
+        measures = self.table.wanted().values()
+        if self.plan.n or not self._aimed:
+            warn_ignored(measures, Need.SERIES, Need.STOP)
+        else:
+            warn_ignored(measures, Need.SERIES)
+        if self.plan.min_n and not self._aimed:
+            warn(f"min_n has no effect {Need.STOP.value}")
+
+    def _give_up(self, budget: str) -> None:
+        self._ended = True
+        self._spent = budget
+
     def _decide(self) -> None:
-        n, plan = self.table.count, self.plan
+        n = self.table.count
         if n >= self._due:
             if self._sequential:
                 self._check(n)
-            elif n == plan.pilot:
+            elif n == self.plan.pilot:
                 self._due = self._production(n)
-            self._ended |= n >= self._due
+            if n >= self._due:
+                self._ended = True
         if n >= self._limit and not self._ended:
-            self._ended, self._spent = True, f"{n:,} replications"
+            self._give_up(f"{n:,} replications")
 
     def _check(self, n: int) -> None:
         """End, or set the next check: a third of the way to the forecast, within limits."""
         results = self._judge()
-        if not (behind := [results[name] for name in unmet(self.table.wanted(), results)]):
+        measures = self.table.wanted()
+        behind = unmet(measures, results)
+        if not behind:
             self._ended = True
             if self._met_from and self._met_from > 0.8 * n:  # the floor cost little
                 self._floored = []
             return
-        only_floor = all(_meets(self.table.wanted()[k], results[k]) for k in self.targeted())
-        self._met_from = self._met_from or n if only_floor else None
-        self._floored = unmet(self.table.wanted(), results) if only_floor else []
-        needed = _with_omitted(result := max(behind, key=lambda r: r.n_needed or _ENDLESS))
-        if n >= PATIENCE and not self.plan.settings.limited and not (needed and result.n > 1):
-            self._ended, self._spent = True, f"{PATIENCE:,} replications (max_n raises it)"
+        if all(_meets(measures[name], results[name]) for name in self.targeted()):
+            self._met_from = self._met_from or n
+            self._floored = behind
+        else:
+            self._met_from = None
+            self._floored = []
+        slowest = max((results[name] for name in behind), key=lambda it: it.n_needed or _ENDLESS)
+        needed = _with_omitted(slowest)
+        end_in_sight = needed is not None and slowest.n > 1
+        if n >= PATIENCE and not self.plan.settings.limited and not end_in_sight:
+            self._give_up(f"{PATIENCE:,} replications (max_n raises it)")
         step = n / 8 if needed is None else min(max((needed - n) / 3, n / 100), n / 2)
         self._due = n + math.ceil(step)
 
     def _production(self, n: int) -> int:
         """The total that the pilot asks for, with a margin for the pilot's own error."""
-        results, measures, total = self._judge(), self.table.wanted(), n
+        results = self._judge()
+        total = n
         for name in self.targeted():
-            if needed := _with_omitted(result := results[name]):
-                skew = _skew(self.table.column(name), measures[name])
-                if result.status is not Status.CONVERGED:
-                    needed = math.ceil(needed * (1 + 2 * (1 + abs(skew)) / math.sqrt(n)))
-                total = max(total, needed, self._fewest(skew, measures[name], result.confidence))
+            measure = self.table.wanted()[name]
+            result = results[name]
+            needed = _with_omitted(result)
+            if needed is None:
+                continue
+            skew = _skew(measure, self.table.sample(name))
+            if result.status is not Status.CONVERGED:
+                needed = math.ceil(needed * (1 + 2 * (1 + abs(skew)) / math.sqrt(n)))
+            total = max(total, needed, self._fewest(measure, skew, result.confidence))
         return total
 
     def _judge(self) -> dict[str, Result]:
-        results, table = {}, self.table
-        levels = confidences(measures := table.wanted(), self.plan.settings.confidence)
+        measures = self.table.wanted()
+        levels = confidences(measures, self.plan.settings.confidence)
+        joint = len(measures) > 1
+        results = {}
         for name, measure in measures.items():
-            y, guarded = table.column(name), has_target(measure) and not self.plan.n
-            deleted = table.deleted.get(name, 0)
-            result = analyze_sample(
-                measure, levels[name], y, table.count - len(y), deleted, guarded, len(measures) > 1
-            )
+            sample = self.table.sample(name)
+            deleted = self.table.deleted.get(name, 0)
+            guarded = has_target(measure) and not self.plan.n
+            result = analyze_sample(measure, levels[name], sample, deleted, guarded, joint)
             if guarded and self._sequential and result.n_needed:
-                fewest = self._fewest(_skew(y, measure), measure, levels[name])
+                fewest = self._fewest(measure, _skew(measure, sample), levels[name])
                 result = words.under_floor(result, fewest)
             results[name] = result
         return results
 
     def _with_saving(self, name: str, result: Result) -> Result:
         """Antithetic pairs, against their own runs taken as independent."""
-        if not (halves := self.table.halves):
+        halves = self.table.halves
+        if halves is None:
             return result
-        plain = analyze_sample(halves.wanted()[name], result.confidence, halves.column(name))
+        plain = analyze_sample(halves.wanted()[name], result.confidence, halves.sample(name))
         if not (plain.standard_error and result.standard_error):
             return result
         share = (result.standard_error / plain.standard_error) ** 2
         saving = words.saving("Antithetic pairs, of two runs each,", share, 2.5 / result.n**0.5)
         return replace(result, reason=result.reason + saving)
 
-    def _floor(self, name: str, result: Result, skew: float | None = None) -> int:
-        measure = self.table.wanted()[name]
-        skew = _skew(self.table.column(name), measure) if skew is None else skew
-        return self._fewest(skew, measure, result.confidence)
-
-    def _fewest(self, skew: float, measure: Measure, confidence: float) -> int:
-        return fewest_to_stop(skew, confidence, given(measure).get("min_n", self.plan.min_n))
+    def _fewest(self, measure: Measure, skew: float, confidence: float) -> int:
+        return fewest_to_stop(skew, confidence, self.plan.least(measure))
 
 
 def entropy(seed: Any) -> int:
@@ -264,13 +311,8 @@ def entropy(seed: Any) -> int:
     return int(seed)
 
 
-def _skew(y: Floats, measure: Measure) -> float:
-    scores = kind_of(measure).scores(y)  # a quantile has none: ranks do not feel a long tail
-    if scores is None or not len(y):
-        return 0.0
-    skew = moments(np.nan_to_num(scores)).skew
-    # Controls explain a sample that lacks its long tail too well, so the output's own skew counts.
-    return max(skew, moments(y[:, 0]).skew, key=abs) if measure.controls else skew
+def _skew(measure: Measure, sample: Sample) -> float:
+    return kind_of(measure).skewness(sample) if sample.n else 0.0
 
 
 def _meets(measure: Measure, result: Result) -> bool:
@@ -282,4 +324,4 @@ def _with_omitted(result: Result) -> int | None:
     """`n_needed` counts usable outputs; this counts replications."""
     if not (result.n_needed and result.n):
         return None
-    return -(-result.n_needed * (result.n + result.omitted) // result.n)
+    return math.ceil(Fraction(result.n_needed * (result.n + result.omitted), result.n))

@@ -1,8 +1,7 @@
-"""From what a model returns to a column of numbers for each measure."""
+"""From what a model returns to a sample for each measure."""
 
 from __future__ import annotations
 
-import math
 from array import array
 from collections.abc import Mapping
 from typing import Any
@@ -10,18 +9,40 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError, unknown
+from steadystop.measures._estimate import Sample
 from steadystop.measures.kinds import kind_of
 from steadystop.replications._runner import Pair
-from steadystop.settings._formula import parsed
-from steadystop.settings._measure import KIND, Measure, as_mean, series_of
-from steadystop.settings._setting import given
-from steadystop.stats._cells import Floats
+from steadystop.replications._terms import OutputReader, RunTerms, UnusableError
+from steadystop.settings._measure import Measure, given_warmup, needs_times
 
 SINGLE = "value"  # the name of an output that has none
 
 
-class UnusableError(Exception):
-    """One replication's output is at fault, and not the settings."""
+class SampleColumn:
+    """One measure's replications so far. It grows in place."""
+
+    def __init__(self) -> None:
+        self._terms = array("d")
+        self._values = array("d")
+        self._spreads = array("d")
+        self._sources = array("q")  # which replication each is, since some are omitted
+
+    def add(self, index: int, run: RunTerms | None) -> None:
+        if run is not None:
+            self._terms.extend(run.terms)
+            self._spreads.extend(run.spreads or [0.0] * len(run.terms))
+            self._values.append(run.value)
+            self._sources.append(index)
+
+    def sample(self, count: int) -> Sample:
+        """Of the first `count` replications. Ctrl-C may have left part of one more."""
+        n = int(np.searchsorted(np.array(self._sources), count))
+        if not n:
+            return Sample(np.empty((0, 1)), np.empty(0), omitted=count)
+        width = len(self._terms) // len(self._sources)
+        terms = np.array(self._terms)[: n * width].reshape(n, width)
+        spreads = np.array(self._spreads)[: n * width].reshape(n, width)
+        return Sample(terms, np.array(self._values)[:n], spreads, count - n)
 
 
 class OutputTable:
@@ -37,150 +58,117 @@ class OutputTable:
         paired: bool,
         antithetic: bool = False,
     ) -> None:
-        for name, measure in measures.items():
-            if not (isinstance(name, str) and isinstance(measure, Measure)):
-                raise InputError(f"measures maps names to Measure(...), not {name!r}: {measure!r}")
         for measure in measures.values() or [default]:
             if measure.time_weighted:
                 raise InputError("outputs have no times; return the time average from the model")
-            if kind_of(measure).timed:
+            if needs_times(measure):
                 raise InputError("outputs have no times; divide by the mean of the run's length")
             if paired or antithetic:
-                _check_pairing(measure, antithetic)
-        self.measures = dict(measures) or ({SINGLE: default} if default.formula else {})
+                kind_of(measure).paired(antithetic)
+        self.measures = dict(measures)
+        if not measures and default.formula:
+            self.measures = {SINGLE: default}
         self.named = bool(measures)
         self.count = 0
         self.deleted: dict[str, int] = {}  # from each replication, where the output is a series
-        self._default, self._open, self._paired = default, not self.measures, paired or antithetic
-        self._seen: set[str] | None = None  # the names that the first output has
         self.halves = OutputTable(default, measures, False) if antithetic else None  # unpaired
-        self._columns: dict[str, array[float]] = {}
+        self._default = default
+        self._paired = paired or antithetic
+        self._open = not self.measures
+        self._first_names: set[str] = set()  # of the first output, if `_open`
+        self._readers: dict[str, OutputReader] = {}
+        self._columns: dict[str, SampleColumn] = {}
 
     def add(self, output: Any) -> None:
         """Add the next replication, whole or not at all."""
-        for name, value in self.row(output).items():
-            self._columns.setdefault(name, array("d")).extend(value)
-        self.count += 1
+        self.add_row(self.row(output))
         if self.halves:
             for half in output:
                 self.halves.add(half)
 
-    def column(self, name: str) -> Floats:
-        """Without the omitted values, or a row that Ctrl-C cut short."""
-        width = kind_of(measure).width if (measure := self.measures.get(name)) else 1
-        rows = np.array(self._columns.get(name, ()), float)[: self.count * width].reshape(-1, width)
-        rows = rows[~np.isnan(rows).any(1)]
-        return np.asarray(rows if measure and kind_of(measure).row else rows[:, 0])
+    def add_row(self, row: Mapping[str, RunTerms | None]) -> None:
+        for name, run in row.items():
+            self._columns[name].add(self.count, run)
+        self.count += 1
+
+    def sample(self, name: str, count: int | None = None) -> Sample:
+        """Of the first `count` replications, or all."""
+        column = self._columns.get(name, SampleColumn())
+        return column.sample(self.count if count is None else min(count, self.count))
 
     def wanted(self) -> dict[str, Measure]:
-        """What to estimate from each column. A pair's probability is a mean."""
+        """What to estimate from each sample."""
         measures = self.measures or {SINGLE: self._default}
-        if self._paired:
-            return {name: m if kind_of(m).row else as_mean(m) for name, m in measures.items()}
-        return measures
+        if not self._paired:
+            return measures
+        antithetic = self.halves is not None
+        return {name: kind_of(measure).paired(antithetic) for name, measure in measures.items()}
 
-    def row(self, output: Any) -> dict[str, list[float]]:
+    def row(self, output: Any) -> dict[str, RunTerms | None]:
+        """What a replication gives each measure; None where it is omitted."""
         if isinstance(output, Pair) != self._paired:
             raise InputError("outputs from replicate, compare and antithetic pairs cannot be mixed")
         if not self._paired:
             return self._read(output)
-        first, second = map(self._read, output)
-        if self.halves:
-            return {
-                k: [a / 2 + b / 2 for a, b in zip(first[k], second[k], strict=True)] for k in first
-            }
-        return {name: [first[name][0] - second[name][0]] for name in first}
+        first = self._read(output.first)
+        second = self._read(output.second)
+        return {name: self._of_pair(first[name], second[name]) for name in first}
 
-    def _read(self, output: Any) -> dict[str, list[float]]:
-        named = isinstance(output, Mapping)
-        if self._open and not self.measures:
+    def _of_pair(self, first: RunTerms | None, second: RunTerms | None) -> RunTerms | None:
+        if first is None or second is None:
+            return None
+        both = zip(first.terms, second.terms, strict=True)
+        terms = [a / 2 + b / 2 if self.halves else a - b for a, b in both]
+        return RunTerms(terms, terms[0])
+
+    def _read(self, output: Any) -> dict[str, RunTerms | None]:
+        named = isinstance(output, dict)
+        if not self._readers:
+            self._begin(output)
+        if self._open:
+            names = output.keys() if named else {SINGLE}
+            if names != self._first_names:
+                raise UnusableError(
+                    f"it returned {list(names)}, but the first {sorted(self._first_names)}"
+                )
+        row = {}
+        for name, reader in self._readers.items():
+            if named:
+                parts = self._parts(output, reader.series)
+            elif len(reader.series) == 1:
+                parts = [output]
+            else:
+                raise InputError(f"{name!r} reads several outputs, so the model must return a dict")
+            row[name] = reader.read(parts, named)
+            if reader.had_series:
+                self.deleted[name] = int(given_warmup(reader.measure))
+        return row
+
+    def _begin(self, output: Any) -> None:
+        """The first output settles the measures' names."""
+        named = isinstance(output, dict)
+        if self._open:
             if named and not output:
                 raise UnusableError("it returned an empty dict")
+            names = list(output) if named else [SINGLE]
             self.named = named
-            self._seen = {*(found := [*output] if named else [SINGLE])}
-            wanted = [name for name in found if name not in (self._default.controls or ())]
-            self.measures = dict.fromkeys(wanted or found, self._default)
-        if self._open and set(found := [*output] if named else [SINGLE]) != self._seen:
-            raise UnusableError(f"it returned {found}, but the first {sorted(self._seen or ())}")
-        if named and not self._columns:
+            self._first_names = set(names)
+            wanted = [name for name in names if name not in (self._default.controls or ())]
+            self.measures = dict.fromkeys(wanted or names, self._default)
+        elif named:  # a measure may be named by its output's position
             places = {str(i): name for i, name in enumerate(output, 1) if str(i) not in output}
             self.measures = {
                 name if measure.source or measure.formula else places.get(name, name): measure
                 for name, measure in self.measures.items()
             }
-        row = {}
-        for name, measure in self.measures.items():
-            kind = kind_of(measure)
-            values = {k: self._value(output, k, name) for k in series_of(name, measure)}
-            row[name] = [*values.values()]
-            if kind.row:
-                row[name] = [float(x) for x in kind.of_row(values)]
-                if not all(map(math.isfinite, [*row[name], *values.values()])):
-                    if measure.nan_policy == "raise":
-                        raise UnusableError(f"its outputs {values} give no finite {kind.name}")
-                    row[name] = [math.nan] * kind.width
-            elif self._paired and math.isfinite(row[name][0]):
-                scores = kind.scores(np.array(row[name]))
-                row[name] = row[name] if scores is None else scores.tolist()
-        return row
+        self._columns = {name: SampleColumn() for name in self.measures}
+        self._readers = {name: OutputReader(name, it) for name, it in self.measures.items()}
 
-    def _value(self, output: Any, source: str, name: str) -> float:
-        measure, named = self.measures[name], isinstance(output, Mapping)
-        if not named and len(series_of(name, measure)) > 1:
-            raise InputError(f"{name!r} reads several outputs, so the model must return a dict")
-        if named and source not in output:
-            if self.count:
-                raise UnusableError(f"it returned no {source!r}")
-            raise unknown("output", source, output)
-        if isinstance(value := output[source] if named else output, np.ndarray):
-            self.deleted[name] = int(measure.warmup != "auto" and measure.warmup)
-        return _number(value, measure, f"output {source!r}" if named else "output")
-
-
-def _check_pairing(measure: Measure, antithetic: bool) -> None:
-    if not (kind := kind_of(measure)).row:
-        if kind.scores(np.zeros(1)) is None:
-            raise InputError("quantiles cannot be paired; compare means or probabilities")
-    elif not antithetic:
-        raise InputError("formulas and controls cannot be paired; compare means or probabilities")
-    elif measure.formula and any(t.statistic == "var" for t in parsed(measure.formula).terms):
-        raise InputError("var() cannot be paired; write it as mean(x**2) - mean(x)**2")
-
-
-def _number(value: Any, measure: Measure, label: str) -> float:
-    """NaN is a value to omit."""
-    if isinstance(value, np.ndarray):
-        return _series_mean(value, measure, label)
-    if isinstance(value, float | int) and math.isfinite(value):
-        return value
-    if measure.nan_policy == "omit" and (isinstance(value, float) or value == "None"):
-        return math.nan
-    hint = "; nan_policy='omit' skips such values" if isinstance(value, float) else ""
-    raise UnusableError(f"its {label} is {value}, not a finite number{hint}")
-
-
-def _series_mean(series: Floats, measure: Measure, label: str) -> float:
-    if measure.warmup == "auto":
-        raise InputError(
-            f"the {label} is a series. If its items are different outputs, return a dict of them; "
-            "if it is one quantity over time, give the warm-up to delete (welch suggests one; 0 "
-            "keeps all)"
-        )
-    if given(measure).keys() & KIND and not kind_of(measure).row:
-        raise InputError(
-            f"the {label} is a series, of which only the mean is taken; for a probability, "
-            "return a series such as waits > 5, and for a quantile, return it as a number"
-        )
-    kept = series[int(measure.warmup) :]
-    if not len(kept) and (measure.warmup or measure.nan_policy == "raise"):
-        raise UnusableError(
-            f"its {label} has {len(series):,} observations, so a warm-up of {measure.warmup:,} "
-            "leaves none"
-        )
-    good = np.isfinite(kept)
-    if measure.nan_policy == "raise" and not good.all():
-        raise UnusableError(
-            f"observation {int(measure.warmup + np.argmin(good)) + 1} of its {label} is not a "
-            "finite number; nan_policy='omit' skips such values"
-        )
-    return float(kept[good].mean()) if good.any() else math.nan
+    def _parts(self, output: dict[str, Any], series: list[str]) -> list[Any]:
+        try:
+            return [output[source] for source in series]
+        except KeyError as error:
+            (source,) = error.args
+        if self.count:
+            raise UnusableError(f"it returned no {source!r}")
+        raise unknown("output", source, output)

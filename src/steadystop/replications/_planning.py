@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from steadystop._errors import InputError
-from steadystop.inputs._numbers import finite_values
+from steadystop.inputs._observations import usable_values
 from steadystop.settings._keywords import documented
 from steadystop.settings._measure import Measure, NanPolicy, RunSettings, has_target, tolerance
 from steadystop.stats import _independent as stats
@@ -64,12 +64,12 @@ def replications_needed(
     m = _moments(values, measure)
     if not m.sd:
         raise InputError("the values do not vary, so they say nothing of the number needed")
-    if not (allowed := tolerance(measure, m.mean)):
+    allowed = tolerance(measure, m.mean)
+    if not allowed:
         raise InputError("the mean is zero, so a relative target cannot be met; set abs_tol")
-    return max(
-        stats.size_for(stats.z_quantile(RunSettings(confidence).confidence) * m.sd, allowed), 2
-    )
+    z = stats.z_quantile(RunSettings(confidence).confidence)
+    return max(stats.size_for(z * m.sd, allowed), 2)
 
 
 def _moments(values: Iterable[float], measure: Measure) -> stats.Moments:
-    return stats.moments(finite_values(values, measure.nan_policy == "omit", fewest=2)[0])
+    return stats.moments(usable_values(values, measure.nan_policy == "omit", fewest=2))

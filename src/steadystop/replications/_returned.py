@@ -1,45 +1,94 @@
 """What a model returns, as plain values that can be stored and sent between processes."""
 
+import math
 import reprlib
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
-from steadystop.inputs._numbers import as_floats
+from steadystop._errors import InputError
+from steadystop.inputs._arrays import read_series
+from steadystop.inputs._numbers import has_units, number, wrong_form
+from steadystop.inputs._tables import field_names
 
 
-def plain_output(output: Any, nested: bool = False) -> Any:
-    """A copy made of floats, arrays and a dict. Anything else is text, to be refused if read."""
-    if isinstance(output, float | bool):
+class WrongForm(str):
+    """Says what an output is that could never count. It is refused only if a measure reads it."""
+
+
+def plain_output(output: Any) -> Any:
+    """A copy made of floats, arrays and a dict. Any other gap is kept as text, to be shown."""
+    if isinstance(output, float):
         return float(output)
-    if (named := _named(output)) is not None:
-        plain = {str(name): plain_output(value, True) for name, value in named.items()}
-        return reprlib.repr(plain) if nested else plain
-    with suppress(TypeError, ValueError, OverflowError):
-        if isinstance(output, Iterable) and getattr(output, "ndim", 1) != 0:
-            return as_floats(output)[0].copy()
-        if not isinstance(output, np.complexfloating):
-            return float(output)
-    return reprlib.repr(output)
+    parts = _named_parts(output)
+    if parts is None:
+        return _plain_part(output)
+    return {str(name): _plain_part(part) for name, part in parts.items()}
 
 
-def _named(output: Any) -> Mapping[Any, Any] | None:
+def _plain_part(part: Any) -> Any:
+    if isinstance(part, float):
+        return float(part)
+    x = number(part) if not _is_series(part) else math.nan
+    if not math.isnan(x):
+        return x
+    if _named_parts(part) is not None:
+        return WrongForm(f"{reprlib.repr(part)}, which has named parts of its own")
+    if _is_series(part):
+        return _plain_series(part)
+    problem = wrong_form(part)
+    if problem is not None:
+        return WrongForm(problem)
+    return float(part) if isinstance(part, np.floating) else reprlib.repr(part)
+
+
+def _is_series(part: Any) -> bool:
+    if isinstance(part, str | bytes):
+        return False
+    return isinstance(part, Iterable) and getattr(part, "ndim", 1) != 0
+
+
+def _plain_series(part: Any) -> Any:
+    try:
+        series = read_series(part)
+    except (InputError, TypeError):
+        return WrongForm(wrong_form(part) if has_units(part) else reprlib.repr(part))
+    if series.misfit is not None:
+        return WrongForm(f"a series that holds {series.misfit.problem}")
+    return series.floats.copy()
+
+
+def _named_parts(output: Any) -> Mapping[Any, Any] | None:
     """Its parts by name, if it has any: averaging them as a series would mix unrelated things."""
+    if isinstance(output, dict):
+        return output
     if hasattr(output, "_asdict"):
         return dict(output._asdict())
     if is_dataclass(output):
         return {field.name: getattr(output, field.name) for field in fields(output)}
-    names = getattr(getattr(output, "dtype", None), "names", None) or getattr(output, "columns", ())
-    if len(names):  # a data frame, or numpy's records
-        columns = {name: np.ravel(output[name]) for name in names}
-        if len(columns) > 1 or len(*columns.values()) == 1:
-            return {name: v[0] if len(v) == 1 else v for name, v in columns.items()}
-    elif hasattr(output, "iloc") and len(output):  # a pandas Series
-        labels = [key if isinstance(key, tuple) else (key,) for key in output.index]
-        if all(any(isinstance(part, str) for part in label) for label in labels):
-            named = dict(zip((" ".join(map(str, label)) for label in labels), output, strict=True))
-            return named if len(named) == len(labels) else None
+    names = field_names(output) or getattr(output, "columns", ())
+    if len(names):
+        return _columns(output, names)
+    if hasattr(output, "iloc") and len(output):
+        return _labelled(output)
     return output if isinstance(output, Mapping) else None
+
+
+def _columns(table: Any, names: Iterable[Any]) -> dict[Any, Any] | None:
+    """Of a data frame, or numpy's records. One row is numbers, and one column is a series."""
+    columns = {name: np.asanyarray(table[name]).ravel() for name in names}
+    lengths = [len(column) for column in columns.values()]
+    if len(columns) == 1 and lengths != [1]:
+        return None
+    return {name: column[0] if len(column) == 1 else column for name, column in columns.items()}
+
+
+def _labelled(series: Any) -> dict[str, Any] | None:
+    """A pandas series has names if each of its labels has text in it, and none comes twice."""
+    labels = [key if isinstance(key, tuple) else (key,) for key in series.index]
+    if not all(any(isinstance(part, str) for part in label) for label in labels):
+        return None
+    names = [" ".join(map(str, label)) for label in labels]
+    return dict(zip(names, series, strict=True)) if len(set(names)) == len(names) else None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from array import array
 from collections import deque
 from collections.abc import Callable, Mapping, MutableMapping
 from contextlib import suppress
@@ -16,16 +15,19 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.measures._analysis import analyze_sample
+from steadystop.measures._estimate import Sample, plain_sample
 from steadystop.measures.kinds import kind_of
 from steadystop.replications._antithetic import antithetic_pair
 from steadystop.replications._choice import Choice
 from steadystop.replications._experiment import Plan, entropy
-from steadystop.replications._outputs import OutputTable, UnusableError
+from steadystop.replications._outputs import OutputTable
 from steadystop.replications._runner import Designs, Failure, failed, runner_for
+from steadystop.replications._terms import UnusableError
 from steadystop.results._result import Result, Status
+from steadystop.settings._ignored import warn_ignored
 from steadystop.settings._measure import TARGET, Measure, has_target
 from steadystop.settings._setting import Need
-from steadystop.settings._values import flag, positive
+from steadystop.settings._values import count, flag, positive
 from steadystop.stats._independent import moments, t_half_width
 from steadystop.stats._selection import Screen
 
@@ -57,19 +59,20 @@ class Selection:
             if not callable(model):
                 raise InputError(f"design {name!r} is not a function of a random generator")
         self._measure = _only_measure(table)
-        self._scores: Callable[[Any], Any] = kind_of(self._measure).scores
+        warn_ignored([self._measure], Need.SERIES)
         self.names = list(designs)
         self.models = Designs(
             map(antithetic_pair, designs.values()) if table.halves else designs.values()
         )
         self.indifference = positive("indifference", indifference)
-        self.seed, self.plan = entropy(seed), plan
+        self.seed = entropy(seed)
+        self.plan = plan
         self.outputs: MutableMapping[tuple[Any, int], Any] = {}
         self.count = 0  # replications of all designs
         self._sign = -1 if flag("minimize", minimize) else 1
         self._tables = [deepcopy(table) for _ in designs]
-        self._values = [array("d") for _ in designs]
-        self._first = plan.min_n or FIRST_ROUNDS
+        self._latest = np.zeros(len(designs))  # each design's term in this round
+        self._first = count("min_n", plan.least(self._measure) or FIRST_ROUNDS, least=2)
         self._screen = Screen(
             len(designs), self.indifference, plan.settings.confidence, self._first
         )
@@ -78,14 +81,18 @@ class Selection:
 
     def run(self, executor: Any, tick: Callable[[Selection], object]) -> None:
         """Run to the end. Whatever is raised, `outputs` and `choice` keep what has finished."""
-        screen, width, budget = self._screen, len(self.names), self.plan.settings
+        screen = self._screen
+        width = len(self.names)
+        budget = self.plan.settings
         ready = self._usable()
         runner = runner_for(self.models, self.seed, ready, executor)
         deadline = time.monotonic() + (budget.max_seconds or math.inf)
-        limit, waiting = budget.max_n or 10**18, deque(screen.alive)
+        limit = budget.max_n or 10**18
+        waiting = deque(screen.alive)  # the designs that this round still lacks
         try:
             while len(screen.alive) > 1 and not self._spent:
-                if (number := screen.n * width + waiting[0]) in ready:
+                number = screen.n * width + waiting[0]
+                if number in ready:
                     self._take(waiting.popleft(), ready.pop(number))
                 elif time.monotonic() < deadline:
                     runner.work(number, max(screen.n + 1, self._first) * width, limit * width)
@@ -109,26 +116,28 @@ class Selection:
         return {"best": best, "subset": [self.names[place] for place in self._screen.alive]}
 
     def choice(self) -> Choice:
-        k, screen = len(self.names), self._screen
+        k = len(self.names)
+        screen = self._screen
         # Any pair may turn out to be compared, and at a moment that its own outputs picked.
         level = 1 - (1 - self.plan.settings.confidence) / (k * (k - 1))
-        values = [np.array(y)[: screen.n] for y in self._values]  # without an unfinished round
-        scores, best = [self._scores(y) for y in values], screen.leader()
+        samples = [_only_sample(table, screen.n) for table in self._tables]  # of whole rounds
+        best = screen.leader()
 
-        def analyze(place: int, measure: Measure, y: Any) -> Result:
+        def analyze(place: int, measure: Measure, sample: Sample) -> Result:
             deleted = max(self._tables[place].deleted.values(), default=0)
-            result = analyze_sample(measure, level, y, deleted=deleted, guarded=True)
+            result = analyze_sample(measure, level, sample, deleted=deleted, guarded=True)
             if result.status is not Status.RUNNING:
                 return result
             fate = "is in" if place in screen.alive else "was dropped from"
             return replace(result, reason=f"The interval is valid; the design {fate} the running.")
 
-        results, differences = {}, {}
-        for place, (name, y) in enumerate(zip(self.names, scores, strict=True)):
-            results[name] = analyze(place, self._measure, values[place])
+        results = {}
+        differences = {}
+        for place, (name, sample) in enumerate(zip(self.names, samples, strict=True)):
+            results[name] = analyze(place, self._measure, sample)
             if place != best:
-                gaps = y - scores[best][: len(y)]
-                differences[name] = _lopsided(analyze(place, Measure(), gaps), gaps)
+                gaps = sample.terms[:, 0] - samples[best].terms[: sample.n, 0]
+                differences[name] = _lopsided(analyze(place, Measure(), plain_sample(gaps)), gaps)
         status, reason = self._verdict()
         return Choice(
             **self.standing(),
@@ -140,7 +149,8 @@ class Selection:
         )
 
     def _verdict(self) -> tuple[Status, str]:
-        level, left = f"{self.plan.settings.confidence * 100:.6g}%", len(self._screen.alive)
+        level = f"{self.plan.settings.confidence * 100:.6g}%"
+        left = len(self._screen.alive)
         which = f"is among the {left:,} left" if left > 1 else f"is {self.standing()['best']!r}"
         reason = (
             f"With {level} confidence the best design {which}, unless it leads the next by less "
@@ -148,15 +158,17 @@ class Selection:
         )
         if left == 1:
             return Status.CONVERGED, reason
-        cause = f"The budget of {self._spent} ran out" if self._spent else "The run has not ended"
-        return Status.EXHAUSTED if self._spent else Status.RUNNING, f"{cause}. {reason}"
+        if self._spent:
+            return Status.EXHAUSTED, f"The budget of {self._spent} ran out. {reason}"
+        return Status.RUNNING, f"The run has not ended. {reason}"
 
     def _usable(self) -> dict[int, Any]:
         """The outputs of an earlier call, by the number of the run. A bad one is run again."""
         keys = list(self.outputs) if isinstance(self.outputs, MutableMapping) else [None]
         if not all(type(key) is tuple and len(key) == 2 and type(key[1]) is int for key in keys):
             raise InputError("outputs must be an empty dict, or one that select_best has filled")
-        places, usable = {name: place for place, name in enumerate(self.names)}, {}
+        places = {name: place for place, name in enumerate(self.names)}
+        usable = {}
         for (name, index), output in list(self.outputs.items()):
             if name in places:
                 with suppress(UnusableError):
@@ -170,34 +182,40 @@ class Selection:
         index = self._screen.n
         if not isinstance(output, Failure):
             try:
-                self._values[place].append(self._value(place, output))
+                self._add(place, output)
             except UnusableError as problem:
                 output = Failure(str(problem).partition("; nan_policy")[0])
         if isinstance(output, Failure):
             error = failed(output, self.seed, index, self.names[place])
             vars(error).update(result=self.choice(), outputs=self.outputs)
             raise error
+        if not self.count and not self._tables[place].deleted:
+            warn_ignored([self._measure], Need.STEPS)
         self.count += 1
         self._keep(place, index, output)
 
-    def _value(self, place: int, output: Any) -> float:
-        (value,), *others = (row := self._tables[place].row(output)).values()
+    def _add(self, place: int, output: Any) -> None:
+        table = self._tables[place]
+        row = table.row(output)
+        run, *others = row.values()
         if others:
             raise InputError(
                 f"design {self.names[place]!r} has the outputs {', '.join(map(repr, row))}; pick "
                 f"one with measures={{{next(iter(row))!r}: Measure()}}, or with --column"
             )
-        if abs(value) > 1e90 * self.indifference:
-            raise UnusableError(f"its output of {value:g} is over 1e90 times the indifference")
-        return value
+        assert run is not None  # nothing is omitted
+        (term,) = run.terms
+        if abs(term) > 1e90 * self.indifference:
+            raise UnusableError(f"its output of {term:g} is over 1e90 times the indifference")
+        table.add_row(row)
+        self._latest[place] = term
 
     def _keep(self, place: int, index: int, output: Any) -> None:
         if not (isinstance(output, Failure) or (self.names[place], index) in self.outputs):
             self.outputs[self.names[place], index] = output
 
     def _end_round(self) -> list[int]:
-        y = self._scores(np.array([self._values[place][-1] for place in self._screen.alive]))
-        out = self._screen.add(y * self._sign)
+        out = self._screen.add(self._latest[self._screen.alive] * self._sign)
         self._dropped |= {self.names[place]: self._screen.n for place in out}
         return out
 
@@ -206,8 +224,15 @@ def _lopsided(result: Result, y: Any) -> Result:
     """Widened for skewness only on the side of the long tail. The other says who is better."""
     if result.half_width is None:
         return result
-    arm = t_half_width(m := moments(y), result.confidence)
-    return replace(result, low=m.mean - arm) if m.skew > 0 else replace(result, high=m.mean + arm)
+    found = moments(y)
+    arm = t_half_width(found, result.confidence)
+    if found.skew > 0:
+        return replace(result, low=found.mean - arm)
+    return replace(result, high=found.mean + arm)
+
+
+def _only_sample(table: OutputTable, rounds: int) -> Sample:
+    return table.sample(next(iter(table.wanted())), rounds)
 
 
 def _only_measure(table: OutputTable) -> Measure:
@@ -216,8 +241,10 @@ def _only_measure(table: OutputTable) -> Measure:
         raise InputError(f"designs are ranked by one measure, not by {len(others) + 1}")
     if has_target(measure):
         raise InputError("a selection has no rel_tol or abs_tol; indifference takes their place")
-    if (kind := kind_of(measure)).row or kind.scores(np.zeros(1)) is None:
-        raise InputError("designs are ranked by a plain mean or a probability")
+    try:
+        kind_of(measure).paired(antithetic=False)  # designs are ranked by their differences
+    except InputError:
+        raise InputError("designs are ranked by a plain mean or a probability") from None
     if measure.nan_policy == "omit":
         raise InputError("designs are compared stream by stream, so no output can be omitted")
     return measure

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._numbers import as_floats, refuse
+from steadystop.inputs._observations import usable_values
 from steadystop.settings._values import confidence_level, count
 from steadystop.stats._cells import Floats
 from steadystop.stats._ensemble import moving_average, settles_at
@@ -142,9 +142,7 @@ def _stack(ensemble: Any) -> Floats:
     rows = []
     for index, series in enumerate(ensemble):
         try:
-            values, given = as_floats(series)
-            for bad in np.flatnonzero(~np.isfinite(values))[:1]:
-                refuse(given[bad], bad + 1)
+            values = usable_values(series, omit=False)
             if len(values) < _SHORTEST:
                 raise InputError(f"{_SHORTEST} observations are needed, and it has {len(values)}")
         except InputError as error:

@@ -54,10 +54,20 @@ class Measure:
     at_most: float | None = setting(None, check.finite, "Estimate P(value <= this).", kind=True)
     above: float | None = setting(None, check.finite, "Estimate P(value > this).", kind=True)
     formula: str | None = setting(
-        None, check_formula, "Estimate this, such as mean(a) / mean(b).", None, [Need.ROWS], True
+        None,
+        check_formula,
+        "Estimate this, such as mean(a) / mean(b).",
+        needs=[Need.ROWS],
+        kind=True,
+        metavar=None,
     )
     controls: Mapping[str, float] | None = setting(
-        None, check.means, "Control variates: series with their means.", None, [Need.ROWS], True
+        None,
+        check.means,
+        "Control variates: series with their means.",
+        needs=[Need.ROWS],
+        kind=True,
+        metavar=None,
     )
     warmup: Warmup = setting(
         "auto", _warmup, "Observations (or time) to delete, or auto to find out.", "N", [Need.STEPS]
@@ -66,7 +76,11 @@ class Measure:
         MIN_N, check.count, "Keep at least this many before stopping.", "N", [Need.STOP]
     )
     max_lag1: float = setting(
-        0.2, check.fraction, "Double the batches while lag-1 is above this.", "R", [Need.SERIES]
+        0.2,
+        check.fraction,
+        "Double the batches while lag-1 is above this.",
+        "R",
+        [Need.SERIES, Need.DOUBLING],
     )
     method: str = setting("corrected", (*METHODS,), "The interval method.", None, [Need.SERIES])
     nan_policy: NanPolicy = setting(
@@ -85,9 +99,10 @@ class Measure:
                 object.__setattr__(self, name, None)
         check_all(self)
         if self.warmup != "auto":
-            unit = check.finite if self.time_weighted else partial(check.count, least=0)
-            object.__setattr__(self, "warmup", unit("warmup", self.warmup))
-        if len(kinds := [name for name in KIND if getattr(self, name) is not None]) > 1:
+            in_unit = check.finite if self.time_weighted else partial(check.count, least=0)
+            object.__setattr__(self, "warmup", in_unit("warmup", self.warmup))
+        kinds = [name for name in KIND if getattr(self, name) is not None]
+        if len(kinds) > 1:
             raise InputError(f"{' and '.join(kinds)} are different measures; give one of them")
         if self.time_weighted and self.quantile is not None:
             raise InputError("a time-weighted quantile is not supported; use above= or at_most=")
@@ -129,6 +144,7 @@ class RunSettings:
 
 SETTINGS = declared(Measure) | declared(RunSettings)
 KIND = [name for name, it in SETTINGS.items() if it.kind]
+_OF_ROWS = [name for name, it in SETTINGS.items() if Need.ROWS in it.needs]
 
 
 def split(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -139,14 +155,24 @@ def split(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def overlay(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
     """`above` wins, and either tolerance in it replaces the whole target."""
-    return {**below, **dict.fromkeys(TARGET if above.keys() & TARGET else ()), **above}
+    if above.keys() & TARGET:
+        below = {**below, **dict.fromkeys(TARGET)}
+    return {**below, **above}
+
+
+def target_of(rel_tol: float | None, abs_tol: float | None) -> dict[str, float]:
+    """The tolerances that are given."""
+    both = {"rel_tol": rel_tol, "abs_tol": abs_tol}
+    return {name: value for name, value in both.items() if value is not None}
 
 
 def series_of(name: str, measure: Measure) -> list[str]:
     """What the measure of this name reads."""
     if measure.formula:
         return parsed(measure.formula).series
-    if (source := measure.source or name) in (controls := measure.controls or {}):
+    source = measure.source or name
+    controls = measure.controls or {}
+    if source in controls:
         raise InputError(f"{source!r} cannot be its own control")
     return [source, *controls]
 
@@ -155,13 +181,31 @@ def renamed(measure: Measure, rename: Callable[[str], str]) -> Measure:
     """The same, of series with other names."""
     if measure.formula:
         return replace(measure, formula=parsed(measure.formula).renamed(rename))
-    controls = measure.controls and {rename(name): x for name, x in measure.controls.items()}
-    return replace(measure, source=measure.source and rename(measure.source), controls=controls)
+    if measure.source:
+        measure = replace(measure, source=rename(measure.source))
+    if measure.controls:
+        controls = {rename(name): mean for name, mean in measure.controls.items()}
+        measure = replace(measure, controls=controls)
+    return measure
 
 
 def as_mean(measure: Measure) -> Measure:
     plain: dict[str, Any] = dict.fromkeys(KIND)
     return replace(measure, **plain)
+
+
+def reads_rows(measure: Measure) -> bool:
+    """Whether its settings name series that are read together."""
+    return any(getattr(measure, name) is not None for name in _OF_ROWS)
+
+
+def needs_times(measure: Measure) -> bool:
+    return measure.time_weighted or bool(measure.formula and parsed(measure.formula).has_rate)
+
+
+def given_warmup(measure: Measure) -> float:
+    """What the user has said to delete: nothing, if the warm-up is to be found."""
+    return 0 if isinstance(measure.warmup, str) else measure.warmup
 
 
 def has_target(measure: Measure) -> bool:

@@ -1,8 +1,6 @@
 """How a setting is declared. Keywords, docstrings, config keys and options all follow from it."""
 
-import inspect
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from typing import Any
@@ -18,6 +16,7 @@ class Need(Enum):
     STOP = "when the data do not decide the length of the run"
     CLOCK = "on a file of replications, which is read whole"
     ROWS = "on one series"
+    DOUBLING = "with a method that does not double its batches"
     NO_TARGET = "with a target: only a measure without one is watched for a change"
 
 
@@ -51,36 +50,21 @@ def declared(owner: Any) -> dict[str, Setting]:
 
 def given(settings: Any) -> dict[str, Any]:
     """The settings that are not at their defaults."""
-    return {
-        name: value
-        for name, it in declared(settings).items()
-        if (value := getattr(settings, name)) != it.default
-        or isinstance(value, Unset) != isinstance(it.default, Unset)
-    }
+    found = {}
+    for name, it in declared(settings).items():
+        value = getattr(settings, name)
+        if value != it.default or isinstance(value, Unset) != isinstance(it.default, Unset):
+            found[name] = value
+    return found
 
 
 def check_all(settings: Any) -> None:
     """Put each value of a frozen dataclass through its check."""
     for name, it in declared(settings).items():
-        if (value := getattr(settings, name)) is it.default:
+        value = getattr(settings, name)
+        if value is it.default:
             continue
         if isinstance(it.check, tuple):
             choice(name, value, *it.check)
         else:
             object.__setattr__(settings, name, it.check(name, value))
-
-
-def warn_ignored(every: Iterable[Any], *lacking: Need) -> None:
-    """Warn once of each setting that was given and needs something that is lacking."""
-    texts = {
-        name: f"{name} has no effect {need.value}"
-        for settings in every
-        for name, value in given(settings).items()
-        for need in declared(settings)[name].needs
-        if value and need in lacking
-    }
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("steadystop."):
-        level, frame = level + 1, frame.f_back  # the warning points at the user's own line
-    for text in texts.values():
-        warnings.warn(text, IgnoredSetting, level)

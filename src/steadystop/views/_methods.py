@@ -42,7 +42,9 @@ def _one_run(snapshot: RunSnapshot) -> Iterable[str]:
         names = [k for k, m in measures.items() if (m.method, m.max_lag1) == (method, limit)]
         how = METHODS[method].DESCRIPTION.format(max_lag1=limit)
         yield f"Confidence intervals{scope(names)} came from {how}"
-    yield from filter(None, dict.fromkeys(kind_of(m).NOTE for m in measures.values()))
+    yield from filter(
+        None, dict.fromkeys(kind_of(m).description.series_note for m in measures.values())
+    )
     if (streams := snapshot.streams) > 1:
         yield (
             f"{streams} independent streams, each with its own warm-up and batches, were "
@@ -59,7 +61,8 @@ def _replications(snapshot: RunSnapshot) -> Iterable[str]:
     )
     if snapshot.antithetic:
         yield "Each replication was the mean of an antithetic pair of runs, drawn by inversion."
-    yield from dict.fromkeys(k.NOTE for k in map(kind_of, snapshot.measures.values()) if k.row)
+    notes = (kind_of(measure).description.sample_note for measure in snapshot.measures.values())
+    yield from filter(None, dict.fromkeys(notes))
     for name, found in snapshot.ensembles.items():
         if found.deletion is not None:
             yield (
@@ -86,7 +89,7 @@ def _ending(snapshot: RunSnapshot) -> Iterable[str]:
 
 def _outcome(snapshot: RunSnapshot, name: str) -> str:
     result, measure = snapshot.results[name], snapshot.measures[name]
-    text = f"The {printable(kind_of(measure).name)} of {_listed([name])}"
+    text = f"The {printable(kind_of(measure).description.name)} of {_listed([name])}"
     if result.estimate is None:
         return f"{text} is not known: there were too few observations."
     if result.low is None or result.high is None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from steadystop.measures._analysis import analyze_sample
+from steadystop.measures._estimate import plain_sample
 from steadystop.replications._choice import Choice, ranked
 from steadystop.results._result import Result, headline, rounded
 from steadystop.settings._measure import Measure, RunSettings
@@ -67,7 +68,7 @@ def risk(
     level = RunSettings(confidence).confidence
     marks = {
         "mean" if p is None else f"{p * 100:.4g}% point": analyze_sample(
-            Measure(quantile=p), level, values
+            Measure(quantile=p), level, plain_sample(values)
         )
         for p in (None, *sorted(quantiles))
     }

@@ -33,7 +33,7 @@ def series(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
             [_stream(ax, *pair, len(shown), measure.time_weighted) for pair in shown]
         )
         if result.low is not None and result.high is not None:
-            what = seen.kind.BATCHED and f" of the {seen.kind.name}"
+            what = seen.kind.description.batched and f" of the {seen.kind.description.name}"
             text = f"{result.confidence * 100:.4g}% interval{what}"
             ax.axhspan(result.low, result.high, color=GOOD, alpha=0.3, lw=0, label=text, zorder=1.5)
             kept = np.append(kept, [result.low, result.high])
@@ -46,7 +46,7 @@ def series(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
         _ignore_wild_start(ax, kept[np.isfinite(kept)])
         ax.set_xlim(0, max(cells.start + len(cells) * cells.size for cells, _ in shown))
         plain_ticks(ax.xaxis)
-    y = seen.kind.unit or name or "value"
+    y = seen.kind.description.axis or name or "value"
     label(ax, title, "time from the first update" if measure.time_weighted else "observations", y)
 
 
@@ -134,7 +134,7 @@ def standard_error(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
         )
         ax.set_ylim(bottom=0)
         plain_ticks(ax.yaxis)
-    what = seen.kind.BATCHED and f" of {seen.kind.BATCHED}"
+    what = seen.kind.description.batched and f" of {seen.kind.description.batched}"
     _by_batch_size(ax, seen, f"Standard error{what}", name or "standard error")
 
 

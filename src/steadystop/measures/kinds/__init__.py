@@ -1,23 +1,21 @@
-"""The table of kinds of measure. Each is a subclass of `Mean`."""
+"""The table of kinds of measure."""
 
 from pkgutil import resolve_name
 
-from steadystop.measures.kinds._mean import Mean
+from steadystop.measures.kinds._kind import Kind
 from steadystop.settings._measure import Measure
 
 _PLACES = (  # the first that fits a measure is its kind
     "_formula:Formula",
     "_controls:Controlled",
-    "_time_average:TimeFraction",
-    "_time_average:TimeAverage",
     "_quantile:Quantile",
     "_probability:Probability",
     "_mean:Mean",
 )
-KINDS: list[type[Mean]] = [resolve_name(f"{__name__}.{place}") for place in _PLACES]
+KINDS: list[type[Kind]] = [resolve_name(f"{__name__}.{place}") for place in _PLACES]
 
 
-def kind_of(measure: Measure, crowd: int = 1) -> Mean:
+def kind_of(measure: Measure, crowd: int = 1) -> Kind:
     for kind in KINDS:
         if kind.fits(measure):
             break

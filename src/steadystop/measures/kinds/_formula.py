@@ -1,79 +1,77 @@
 """A smooth function of means, variances and rates of series that come in rows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from steadystop._errors import InputError
 from steadystop.measures import _wording as words
-from steadystop.measures._estimate import SampleEstimate, SeriesEstimate, Streams
+from steadystop.measures._accumulator import Accumulator
+from steadystop.measures._delta import Linearization, as_cells, fieller, term_series
+from steadystop.measures._estimate import Sample, SampleEstimate, SeriesEstimate, Streams
+from steadystop.measures._intervals import NEAR_ZERO, around, mean_of_fit, mean_of_values
 from steadystop.measures._rows import RowAccumulator
-from steadystop.measures.kinds._mean import Mean
-from steadystop.settings import _formula
-from steadystop.settings._formula import Slope
+from steadystop.measures.kinds._kind import Description, Kind, Row
+from steadystop.settings._formula import Expression, parsed
 from steadystop.settings._measure import Measure
 from steadystop.stats import _independent as stats
 from steadystop.stats._cells import Cells, Floats, RowCells
 from steadystop.stats._fit import Fit, Problem
-from steadystop.stats._linear import linearized, moments
+from steadystop.stats._linear import moments
 from steadystop.stats._pooling import members, pool
 
 SKEWED_TERM = 0.05  # the widening from which a term's own counts
 FEW_ROWS = 100
+ROUNDING = 1e-9  # of a statistic: streams that differ by less are equal
+_NOTE = "The interval of a formula came from the delta method; its terms shared any warm-up."
 
 
-class Formula(Mean):
-    """Its accumulator has a series for each term and, if there is a rate, the time of each row."""
-
-    ACCUMULATOR = RowAccumulator
-    NOTE = "The interval of a formula came from the delta method; its terms shared any warm-up."
-    BATCHED = "the linearized formula"
+class Formula(Kind):
+    """Its terms are the arguments of its statistics and, if one is a rate, the row's span."""
 
     @staticmethod
     def fits(measure: Measure) -> bool:
         return measure.formula is not None
 
     @property
-    def formula(self) -> _formula.Expression:
-        return _formula.parsed(self.measure.formula or "")
+    def expression(self) -> Expression:
+        assert self.measure.formula is not None
+        return parsed(self.measure.formula)
 
     @property
-    def name(self) -> str:
-        return f"value of {self.formula.text}"
+    def description(self) -> Description:
+        name = f"value of {self.expression.text}"
+        batched = "the linearized formula"
+        return Description(name, batched=batched, series_note=_NOTE, sample_note=_NOTE)
 
-    @property
-    def row(self) -> list[str]:
-        return self.formula.series
+    def terms(self, row: Row) -> list[Any]:
+        expression = self.expression
+        by_name = dict(zip(expression.series, row.values, strict=True))
+        terms = [statistic.argument(by_name) for statistic in expression.statistics]
+        if not expression.has_rate:
+            return terms
+        span = row.span
+        started = span >= 0  # the first row only starts the clock, and adds to no rate
+        for index, statistic in enumerate(expression.statistics):
+            if statistic.function == "rate":
+                terms[index] = terms[index] * started
+        return [*terms, np.fmax(span, 0)]
 
-    @property
-    def timed(self) -> bool:
-        return self.formula.timed
-
-    @property
-    def width(self) -> int:
-        return len(self.formula.terms) + self.timed
-
-    def accumulator_arguments(self) -> tuple[Any, ...]:
-        return *super().accumulator_arguments(), self.width
-
-    @np.errstate(all="ignore")
-    def of_row(self, row: Mapping[str, Any], span: Any = None) -> list[Any]:
-        """The first row's span is NaN: it starts the clock, and adds to no rate."""
-        found = [term.of_row(row) for term in self.formula.terms]
-        if span is None:
-            return found
-        started, terms = span == span, zip(found, self.formula.terms, strict=True)
-        return [*(x * started if t.statistic == "rate" else x for x, t in terms), np.fmax(span, 0)]
+    def accumulator(self) -> tuple[type[Accumulator], tuple[Any, ...]]:
+        width = len(self.expression.statistics)
+        return RowAccumulator, (width + 1 if self.expression.has_rate else width,)
 
     def cells(self, summary: RowCells) -> Cells:
         """Each cell's own value of the formula, to first order."""
         if not len(summary):
             return summary.column(0)
-        mean, variance = moments([summary.drop(len(summary) // 2)])
-        cells = self._moves(summary, mean, slope := self._at(mean, variance)[0])
-        means = np.nan_to_num(cells.means - cells.means[len(cells) // 2 :].mean() + slope.value)
+        half = len(summary) // 2
+        linear = Linearization(self.expression, [summary.drop(half)])
+        cells = linear.moves(summary, linear.whole)
+        means = np.nan_to_num(cells.means - cells.means[half:].mean() + linear.whole.value)
         return replace(cells, means=means, open_mean=float(means[-1]))
 
     def of_streams(self, streams: Streams, confidence: float) -> SeriesEstimate:
@@ -82,133 +80,168 @@ class Formula(Mean):
             return SeriesEstimate(Fit(Problem.SHORT), {})
         starts = {name: self._start(rows) for name, rows in streams.items()}
         kept = {name: starts[name].kept_of(rows) for name, rows in streams.items()}
-        counted, fixed = [*kept], self.procedure._replace(auto_warmup=False)
-        for _ in range(2):  # again if young streams are left out
-            mean, variance = moments([kept[name] for name in counted])
-            slope, poles = self._at(mean, variance)
-            batched = {name: self._moves(rows, mean, slope) for name, rows in kept.items()}
-            fits = dict(zip(kept, fixed.fit_all([*batched.values()]), strict=True))
-            for name, fit in fits.items():
-                fit.inherit(start := starts[name])
-                fit.widening, fit.doubt = (
-                    max(fit.widening, start.widening),
-                    max(fit.doubt, start.doubt),
-                )
-            if counted == (counted := [*members(fits)] or counted):
-                break
+        counted = kept
+        linear, batched, fits = self._fit_about(counted, kept, starts)
+        grown = members(fits)
+        if 0 < len(grown) < len(kept):  # young streams are left out
+            counted = {name: kept[name] for name in grown}
+            linear, batched, fits = self._fit_about(counted, kept, starts)
+            counted = {name: kept[name] for name in members(fits)} or counted
         fit = pool(fits, confidence)
         fit.spread = 0.0  # of single rows, which is not known
-        for text, pole in poles.items():
-            parts = fixed.fit_all([self._moves(kept[name], mean, pole) for name in counted])
-            width = pool(dict(zip(counted, parts, strict=True)), confidence).half_width(confidence)
-            if not abs(pole.value) > width:
-                fit.problem, fit.tentative, fit.culprits = Problem.POLE, False, (text,)
-                break
-            fit.widening += _fieller(width / pole.value) - 1
-        if not math.isfinite(slope.value):
-            fit.problem = Problem.POLE if fit.problem is Problem.POLE else Problem.UNDEFINED
-            return SeriesEstimate(replace(fit, tentative=False), batched)
-        fit.mean = float(slope.value)
-        found = self.of_fit(fit, batched, confidence)
-        near = found.interval is not None and abs(fit.mean) <= 1.5 * found.interval.half_width
-        return found._replace(signless=near, afterword=self._carried([*kept.values()]))
+        self._check_poles(fit, linear, counted, confidence)
+        self._check_agreement(fit, linear, counted, confidence)
+        value = float(linear.whole.value)
+        if not math.isfinite(value):
+            problem = Problem.POLE if fit.problem is Problem.POLE else Problem.UNDEFINED
+            return SeriesEstimate(replace(fit, problem=problem, tentative=False), batched)
+        fit.mean = value
+        found = mean_of_fit(fit, batched, confidence)
+        near = found.interval is not None and abs(value) <= NEAR_ZERO * found.interval.half_width
+        return found._replace(signless=near, afterword=self._carried(list(kept.values())))
 
-    def scores(self, y: Floats) -> Floats:
-        return self._scores(y)[0] if len(y) else np.empty(0)
+    def of_sample(self, sample: Sample, confidence: float, guarded: bool) -> SampleEstimate:
+        found = self._delta_interval(sample, confidence, guarded)
+        between_runs = as_cells(sample._replace(spreads=None))
+        return found._replace(afterword=self._carried([between_runs]))
 
-    def sample(self, y: Floats) -> Floats:
-        return np.nan_to_num(self.scores(y))
+    def skewness(self, sample: Sample) -> float:
+        return stats.moments(self.drawn(sample)).skew
 
-    def of_sample(self, y: Floats, confidence: float, guarded: bool) -> SampleEstimate:
-        found = self._of_sample(y, confidence, guarded)
-        return found._replace(afterword=self._carried([_as_rows(y)]))
+    def paired(self, antithetic: bool) -> Measure:
+        if not antithetic:
+            raise InputError(words.UNPAIRED)
+        if any(statistic.function == "var" for statistic in self.expression.statistics):
+            raise InputError("var() cannot be paired; write it as mean(x**2) - mean(x)**2")
+        return self.measure
 
-    @np.errstate(all="ignore")
-    def _carried(self, parts: list[RowCells]) -> str:
-        """A warning if a few rows carry a mean, as poor importance weights do."""
-        (mean, variance), n = moments(parts), sum((len(p) + p.open_share) * p.size for p in parts)
-        worth = n / (1 + variance / mean**2)  # in equal rows; for values of one sign
-        for i, term in enumerate(self.formula.terms):
-            signs = np.sign(np.concatenate([part.means[i] for part in parts]))
-            one_sign = signs.min(initial=0) * signs.max(initial=0) == 0
-            if term.statistic == "mean" and one_sign and worth[i] < min(FEW_ROWS, n / 20):
-                return words.few_rows(term.text, worth[i], n)
-        return ""
-
-    def _of_sample(self, y: Floats, confidence: float, guarded: bool) -> SampleEstimate:
-        scores, poles = self._scores(y)
-        defined, wider = bool(np.isfinite(scores).all()), 1.0
-        value = float(scores.mean()) if defined else None
-        for text, pole in poles.items() if len(y) > 1 else ():
-            width = stats.t_half_width(m := stats.moments(np.nan_to_num(pole)), confidence)
-            if not abs(m.mean) > width:
-                return SampleEstimate(value, remark=words.pole(text, "run more replications"))
-            wider *= _fieller(width / m.mean)
-        if not defined:
-            return SampleEstimate(None, remark=words.PROBLEMS[Problem.UNDEFINED][1])
-        found = super().of_sample(scores, confidence, guarded)
-        if found.value is None or found.interval is None:
-            return found
-        return found._replace(interval=self.around(found.value, found.interval.half_width * wider))
+    def drawn(self, sample: Sample) -> Floats:
+        if not sample.n:
+            return np.empty(0)
+        rows = as_cells(sample)
+        linear = Linearization(self.expression, [rows])
+        return np.nan_to_num(linear.scores(rows, linear.whole))
 
     def _start(self, rows: RowCells) -> Fit:
         """The formula's own fit, with the longest warm-up and worst skew of any of its terms."""
-        mean = moments([rows.drop(len(rows) // 2)])[0]
-        series, each = [self.cells(rows)], np.eye(len(mean))
-        for i, term in enumerate(self.formula.terms):
-            squared = term.statistic == "var"
-            series += [rows.column(i), *[linearized(rows, mean, 0 * mean, each[i])] * squared]
-        own, *others = self.procedure.fit_all(series)
-        for fit in (fit for fit in others if fit.batches):
+        late_mean, _ = moments([rows.drop(len(rows) // 2)])
+        series = term_series(self.expression, rows, late_mean)
+        own, *others = self.procedure.fit_all([self.cells(rows), *series])
+        for fit in others:
+            if not fit.batches:
+                continue
             own.deleted = max(own.deleted, fit.deleted)
-            own.settled = max(own.settled or 0, fit.settled) if fit.settled else own.settled
+            if fit.settled:
+                own.settled = max(own.settled or 0, fit.settled)
             # In a quiet run the terms' skews may cancel, which they will not in the next excursion.
             if fit.widening > SKEWED_TERM:
-                own.widening, own.doubt = max(own.widening, fit.widening), max(own.doubt, fit.doubt)
+                _widen(own, fit)
             if fit.problem in (Problem.WARMUP, Problem.STEP):
-                own.problem, own.place = fit.problem, fit.place
+                own.problem = fit.problem
+                own.place = fit.place
         return own
 
+    def _fit_about(
+        self,
+        counted: Mapping[str, RowCells],
+        kept: Mapping[str, RowCells],
+        starts: Mapping[str, Fit],
+    ) -> tuple[Linearization, dict[str, Cells], dict[str, Fit]]:
+        """Linearize about the `counted` streams, and fit all that are `kept`."""
+        linear = Linearization(self.expression, list(counted.values()))
+        batched = {name: linear.moves(rows, linear.whole) for name, rows in kept.items()}
+        fits = self._fit_kept(batched)
+        for name, fit in fits.items():
+            fit.inherit(starts[name])
+            _widen(fit, starts[name])
+        return linear, batched, fits
+
+    def _fit_kept(self, series: Mapping[str, Cells]) -> dict[str, Fit]:
+        fits = self.procedure._replace(auto_warmup=False).fit_all(list(series.values()))
+        return dict(zip(series, fits, strict=True))
+
+    def _check_poles(
+        self, fit: Fit, linear: Linearization, streams: Mapping[str, RowCells], confidence: float
+    ) -> None:
+        """Widen `fit` for each denominator's error, or refuse it if one may be zero."""
+        for text, pole in linear.poles.items():
+            fits = self._fit_kept(
+                {name: linear.moves(rows, pole) for name, rows in streams.items()}
+            )
+            width = pool(fits, confidence).half_width(confidence)
+            if not abs(pole.value) > width:
+                fit.problem = Problem.POLE
+                fit.tentative = False
+                fit.culprits = (text,)
+                return
+            fit.widening += fieller(width / pole.value) - 1
+
+    def _check_agreement(
+        self, fit: Fit, linear: Linearization, streams: Mapping[str, RowCells], confidence: float
+    ) -> None:
+        """Refuse `fit` if the streams disagree on any statistic, as they would block its mean.
+
+        They may agree on the linearized formula all the same: two streams on either side of the
+        pooled mean add equally to a variance that neither has.
+        """
+        if len(streams) < 2 or not fit.has_interval:
+            return
+        for part in linear.parts():
+            fits = self._fit_kept(
+                {name: linear.moves(rows, part) for name, rows in streams.items()}
+            )
+            culprits = _disagreeing(fits, confidence, ROUNDING * abs(part.value))
+            if culprits:
+                fit.problem = Problem.DISAGREE
+                fit.tentative = False
+                fit.culprits = culprits
+                return
+
+    def _delta_interval(self, sample: Sample, confidence: float, guarded: bool) -> SampleEstimate:
+        rows = as_cells(sample)
+        linear = Linearization(self.expression, [rows])
+        scores = linear.scores(rows, linear.whole)
+        value = float(scores.mean()) if np.isfinite(scores).all() else None
+        poles = linear.poles if sample.n > 1 else {}
+        wider = 1.0
+        for text, pole in poles.items():
+            denominator = stats.moments(np.nan_to_num(linear.scores(rows, pole)))
+            width = stats.t_half_width(denominator, confidence)
+            if not abs(denominator.mean) > width:
+                return SampleEstimate(value, remark=words.pole(text, "run more replications"))
+            wider *= fieller(width / denominator.mean)
+        if value is None:
+            return SampleEstimate(None, remark=words.PROBLEMS[Problem.UNDEFINED].reason)
+        found = mean_of_values(scores, self.measure, confidence, guarded)
+        if found.value is None or found.interval is None:
+            return found
+        return found._replace(interval=around(found.value, found.interval.half_width * wider))
+
     @np.errstate(all="ignore")
-    def _at(self, mean: Floats, variance: Floats) -> tuple[Slope, dict[str, Slope]]:
-        """The formula and its poles, with derivatives by each series' mean, then its variance."""
-        count, terms = len(mean), self.formula.terms
-        values, chain = np.empty(len(terms)), np.zeros((len(terms), 2 * count))
-        for i, term in enumerate(terms):
-            if term.statistic == "rate":
-                values[i] = mean[i] / mean[-1]
-                chain[i, [i, count - 1]] = 1 / mean[-1], -values[i] / mean[-1]
-            else:
-                squared = term.statistic == "var"
-                values[i], chain[i, i + count * squared] = (mean, variance)[squared][i], 1
-        whole, poles = self.formula.at(values)
-        chained = {text: Slope(pole.value, pole.gradient @ chain) for text, pole in poles.items()}
-        return Slope(whole.value, whole.gradient @ chain), chained
-
-    @staticmethod
-    def _moves(rows: RowCells, mean: Floats, slope: Slope) -> Cells:
-        gradient = np.nan_to_num(slope.gradient, posinf=0, neginf=0)
-        return linearized(rows, mean, gradient[: len(mean)], gradient[len(mean) :])
-
-    @np.errstate(all="ignore")
-    def _scores(self, y: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """Each row's value of the formula and of its poles, to first order."""
-        mean, variance = moments([rows := _as_rows(y)])
-
-        def scores(slope: Slope) -> Floats:
-            moves = self._moves(rows, mean, slope).means
-            return np.asarray(moves - moves.mean() + slope.value)
-
-        whole, poles = self._at(mean, variance)
-        return scores(whole), {text: scores(pole) for text, pole in poles.items()}
+    def _carried(self, parts: Sequence[RowCells]) -> str:
+        """A warning if a few rows carry a mean, as poor importance weights do."""
+        mean, variance = moments(parts)
+        n = sum((len(part) + part.open_share) * part.size for part in parts)
+        worth = n / (1 + variance / mean**2)  # Kish's effective sample size, for values of one sign
+        for index, statistic in enumerate(self.expression.statistics):
+            cell_means = np.concatenate([part.means[index] for part in parts])
+            one_sign = not cell_means.min(initial=0) < 0 < cell_means.max(initial=0)
+            if statistic.function == "mean" and one_sign and worth[index] < min(FEW_ROWS, n / 20):
+                return words.few_rows(statistic.text, worth[index], n)
+        return ""
 
 
-def _as_rows(y: Floats) -> RowCells:
-    none = np.zeros(y.shape[1])
-    return RowCells(y.T, 0 * y.T, 1, 0, 0.0, none, none, len(y))
+def _widen(fit: Fit, other: Fit) -> None:
+    fit.widening = max(fit.widening, other.widening)
+    fit.doubt = max(fit.doubt, other.doubt)
 
 
-def _fieller(unsure: float) -> float:
-    """How much wider Fieller's interval is than the delta method's, for a denominator whose
-    half-width is this share of it."""
-    return float(1 / (1 - unsure * unsure))
+def _disagreeing(fits: Mapping[str, Fit], confidence: float, rounding: float) -> tuple[str, ...]:
+    """A statistic may have no noise where the formula has, so exact differences count too."""
+    means = [fit.mean for fit in fits.values() if fit.mean is not None]
+    if not means or max(means) - min(means) <= rounding:
+        return ()
+    if all(fit.problem is Problem.CONSTANT for fit in fits.values()):
+        return tuple(fits)
+    pooled = pool(fits, confidence)
+    return pooled.culprits if pooled.problem is Problem.DISAGREE else ()

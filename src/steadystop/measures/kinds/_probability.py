@@ -1,48 +1,50 @@
-"""The probability of a value above a level, or at most that level: a mean of zeros and ones."""
+"""The probability, or the fraction of time, of a value above a level or at most that level."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from steadystop.measures import _wording as words
-from steadystop.measures._estimate import SampleEstimate
-from steadystop.measures.kinds._mean import Mean
+from steadystop.measures._estimate import Sample, SampleEstimate, SeriesEstimate
+from steadystop.measures.kinds._average import TIME_NOTE, Average
+from steadystop.measures.kinds._kind import Description, Row
 from steadystop.settings._measure import Measure
-from steadystop.stats._cells import Floats
+from steadystop.stats._cells import Cells
+from steadystop.stats._fit import Fit
 from steadystop.stats._independent import Interval, wilson, z_quantile
 
 
-class Probability(Mean):
+class Probability(Average):
+    """Its term is 1 where the event happens, and 0 elsewhere."""
+
     @staticmethod
     def fits(measure: Measure) -> bool:
         return measure.above is not None or measure.at_most is not None
 
     @property
-    def event(self) -> str:
-        above, at_most = self.measure.above, self.measure.at_most
-        return f"at or below {at_most:g}" if above is None else f"above {above:g}"
+    def description(self) -> Description:
+        if self.measure.above is None:
+            event = f"at or below {self.measure.at_most:g}"
+        else:
+            event = f"above {self.measure.above:g}"
+        if self.measure.time_weighted:
+            return Description(f"fraction of time {event}", f"share {event}", series_note=TIME_NOTE)
+        return Description(f"probability of a value {event}", f"share {event}")
 
-    @property
-    def name(self) -> str:
-        return f"probability of a value {self.event}"
+    def terms(self, row: Row) -> list[Any]:
+        if self.measure.above is None:
+            return [row.values[0] <= self.measure.at_most]
+        return [row.values[0] > self.measure.above]
 
-    @property
-    def unit(self) -> str:
-        return f"share {self.event}"
+    def of_fit(self, fit: Fit, streams: Mapping[str, Cells], confidence: float) -> SeriesEstimate:
+        found = super().of_fit(fit, streams, confidence)
+        if found.interval is None or found.at_stop is None:
+            return found
+        return found._replace(interval=_clipped(found.interval), at_stop=_clipped(found.at_stop))
 
-    def accumulator_arguments(self) -> tuple[Any, ...]:
-        above, at_most = self.measure.above, self.measure.at_most
-        return *super().accumulator_arguments(), *((-1, at_most) if above is None else (1, above))
-
-    def scores(self, y: Floats) -> Floats:
-        *_, side, level = self.accumulator_arguments()
-        events: Floats = ((y > level) == (side > 0)).astype(float)
-        return events
-
-    def around(self, value: float, width: float) -> Interval:
-        return Interval(max(value - width, 0.0), min(value + width, 1.0), width)
-
-    def of_sample(self, y: Floats, confidence: float, guarded: bool) -> SampleEstimate:
-        p, n = float(self.scores(y).mean()), len(y)
+    def of_sample(self, sample: Sample, confidence: float, guarded: bool) -> SampleEstimate:
+        p = float(sample.terms.mean())
+        n = sample.n
         if n < 2:
             return SampleEstimate(p, remark=words.ONE_OUTPUT, fewest=2)
         if p in (0, 1):
@@ -51,3 +53,7 @@ class Probability(Mean):
         sd = math.sqrt(p * (1 - p))
         spread = z_quantile(confidence) * sd
         return SampleEstimate(p, wilson(p, n, confidence), spread=spread, error=sd / n**0.5)
+
+
+def _clipped(interval: Interval) -> Interval:
+    return Interval(max(interval.low, 0.0), min(interval.high, 1.0), interval.half_width)

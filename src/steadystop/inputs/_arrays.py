@@ -1,0 +1,166 @@
+"""From a user's array, list or iterable to floats. Masks, dates and units are read here alone."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadystop._errors import InputError
+from steadystop.inputs._numbers import (
+    REAL_KINDS,
+    UNIT_ATTRIBUTES,
+    is_collection,
+    number,
+    seconds,
+    show,
+    time_of,
+    wrong_form,
+)
+from steadystop.stats._cells import Floats
+
+
+class Misfit(NamedTuple):
+    """The first item in the wrong form."""
+
+    row: int
+    problem: str
+
+
+class Numbers(NamedTuple):
+    """Items as floats. Nothing is refused yet: that needs to know what reads them."""
+
+    floats: Floats  # contiguous, with rows along axis 0; not finite where an item is no number
+    given: Any = None  # the items themselves, for a message, if they were not floats
+    unit: str = ""  # that the array as a whole is marked with
+    misfit: Misfit | None = None
+
+    def item(self, row: int) -> Any:
+        return self.floats[row] if self.given is None else self.given[row]
+
+
+def read_array(data: Any) -> Numbers:
+    """Of any shape. One item has the shape ()."""
+    if hasattr(data, "__array__"):
+        return _of_array(data)
+    if isinstance(data, Iterable) and not isinstance(data, str | bytes | Mapping):
+        return _of_list(data if isinstance(data, list) else list(data))
+    alone = read_items([data])
+    return Numbers(alone.floats.reshape(()), misfit=alone.misfit)
+
+
+def read_series(data: Any) -> Numbers:
+    """Of one dimension, or one column."""
+    listed = isinstance(data, Iterable) and not isinstance(data, str | bytes | Mapping)
+    if not (listed or hasattr(data, "__array__")):
+        raise InputError(f"expected a series of numbers, not {show(data)}")
+    found = read_array(data)
+    shape = found.floats.shape
+    if len(shape) == 1:
+        return found
+    if shape[1:] != (1,):
+        raise InputError(
+            f"expected a one-dimensional series, not shape {shape}; ArrayMonitor takes "
+            "arrays, and with chains=True, chains or walkers"
+        )
+    given = None if found.given is None else found.given[:, 0]
+    return found._replace(floats=found.floats[:, 0], given=given)
+
+
+def read_times(data: Any) -> Numbers:
+    """A series in which dates and durations count in seconds."""
+    found = read_series(data)
+    if found.misfit is None or found.given is None:
+        return found
+    if found.given.dtype.kind in "mM":
+        floats = seconds(np.asarray(found.given))
+        floats[np.ma.getmaskarray(found.given)] = math.nan
+    else:
+        floats = np.array([time_of(item) for item in found.given], np.float64)
+    return Numbers(floats, found.given)
+
+
+def read_items(items: Sequence[Any]) -> Numbers:
+    """Each item is to be one number, even if it is an array."""
+    return _of_objects(np.fromiter(items, object, len(items)))
+
+
+def _of_array(data: Any) -> Numbers:
+    try:
+        array = np.asanyarray(data)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{show(data)} cannot be read as an array: {error}") from None
+    mask = getattr(array, "mask", None)  # numpy's masked arrays have one, and so have astropy's
+    if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.any()):
+        mask = None
+    array = np.asarray(array)
+    given = array if mask is None else np.ma.array(array, mask=mask)
+    if array.dtype.kind not in REAL_KINDS:
+        return _of_objects(given)
+    floats = np.require(array, np.float64, ["C", "A"])
+    if mask is None:
+        return Numbers(floats, None, _unit(data))
+    return Numbers(np.where(mask, math.nan, floats), given, _unit(data))
+
+
+def _of_objects(given: Any) -> Numbers:
+    if given.dtype.kind in "mM":
+        floats = np.full(given.shape, math.nan)
+    else:
+        floats = np.array([number(item) for item in given.flat], np.float64).reshape(given.shape)
+    for index in np.flatnonzero(np.isnan(floats)).tolist():
+        problem = wrong_form(given.flat[index])
+        if problem is not None:
+            row = index // math.prod(given.shape[1:])
+            return Numbers(floats, given, misfit=Misfit(row, problem))
+    return Numbers(floats, given)
+
+
+def _of_list(items: list[Any]) -> Numbers:
+    if _is_plain(items):
+        try:
+            array = np.array(items)
+        except (TypeError, ValueError):  # ragged
+            return _of_rows(items)
+        if array.dtype.kind in REAL_KINDS:
+            return Numbers(array.astype(np.float64, copy=False))
+    return _of_rows(items)
+
+
+def _is_plain(items: list[Any]) -> bool:
+    """Whether numpy may convert the list: it would drop the masks and the units of its items."""
+    types = set(map(type, items))
+    if types and types <= {list, tuple}:
+        return _is_plain(list(chain.from_iterable(items)))
+    return all(it is np.ndarray or issubclass(it, float | int | np.generic) for it in types)
+
+
+def _of_rows(items: list[Any]) -> Numbers:
+    """Arrays of one shape, each with its own mask and unit; or else single items."""
+    if not all(is_collection(item) and not isinstance(item, Mapping) for item in items):
+        return read_items(items)
+    try:
+        rows = [read_array(item) for item in items]
+    except TypeError:  # one number with a unit, whose class is also that of arrays
+        return read_items(items)
+    shapes = {row.floats.shape for row in rows}
+    if len(shapes) > 1:
+        raise InputError(
+            f"the arrays differ in shape: {' and '.join(map(str, sorted(shapes)[:2]))}"
+        )
+    units = sorted({row.unit for row in rows})
+    if len(units) > 1:
+        raise InputError(f"the rows are in different units, {units[0]!r} and {units[1]!r}")
+    misfits = (Misfit(index, row.misfit.problem) for index, row in enumerate(rows) if row.misfit)
+    return Numbers(np.array([row.floats for row in rows]), None, units[0], next(misfits, None))
+
+
+def _unit(data: Any) -> str:
+    if type(data) is np.ndarray or hasattr(data, "iloc"):  # pandas makes attributes of its labels
+        return ""
+    for name in UNIT_ATTRIBUTES:
+        unit = getattr(data, name, None)
+        if unit is not None:
+            return str(unit)
+    return ""

@@ -1,0 +1,114 @@
+"""The batch: what every face makes of what it is given, and all that the measures see."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from steadystop._errors import InputError, unknown
+from steadystop.inputs._arrays import Numbers, read_items, read_series, read_times
+from steadystop.inputs._numbers import time_of
+from steadystop.inputs._tables import columns_of
+
+Places: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[np.int64]]
+
+
+class Series(NamedTuple):
+    """The observations under one name."""
+
+    values: Numbers
+    times: Numbers | None = None
+    places: Places | None = None  # rising, in the sequence of the whole batch; by default 0, 1...
+    in_rows: bool = False  # it was observed together with the others' values at the same places
+
+
+class Batch(NamedTuple):
+    """Observations that are added whole or not at all. A monitor's one series has the name ""."""
+
+    series: Mapping[str, Series]
+    stream: str = ""
+    omit: bool = False  # gaps are skipped, whatever the measures say
+    sparse: bool = False  # so is a row that has only some of a measure's series, as in a file
+    passed_over: tuple[str, ...] = ()  # the columns of a table that nothing reads
+
+
+def series_batch(name: str, values: Any, times: Any = None, stream: str = "") -> Batch:
+    with naming(name):
+        series = Series(read_series(values), None if times is None else read_times(times))
+    return Batch({name: series}, stream)
+
+
+def value_batch(name: str, value: Any, times: list[Any] | None = None, stream: str = "") -> Batch:
+    """One observation. `times` has its time, if it comes with one."""
+    return Batch({name: Series(read_items([value]), _times_of_items(times))}, stream)
+
+
+def row_batch(row: Any, time: Any, stream: str, reads: Callable[[str], bool]) -> Batch:
+    """One row. `reads` says whether anything reads a name."""
+    if not hasattr(row, "items"):
+        raise InputError(f"a row maps names to numbers, and is not a {type(row).__name__}")
+    times = _times_of_items(None if time is None else [time])
+    items = {str(name): value for name, value in row.items()}
+    series = {
+        name: Series(read_items([value]), times, in_rows=True)
+        for name, value in items.items()
+        if reads(name)
+    }
+    return Batch(series, stream, passed_over=tuple(name for name in items if name not in series))
+
+
+def table_batch(
+    table: Any, times: Any, stream: str, reads: Callable[[str], bool], keep_times: bool = False
+) -> Batch:
+    """Rows. If `times` names a column, that is a series as well only with `keep_times`."""
+    columns = columns_of(table)
+    if isinstance(times, str):
+        if times not in columns:
+            raise unknown("column", times, columns)
+        times = columns[times] if keep_times else columns.pop(times)
+    when = None if times is None else read_times(times)
+    series = {}
+    for name in filter(reads, columns):
+        with naming(name):
+            series[name] = Series(read_series(columns[name]), when, in_rows=True)
+    return Batch(series, stream, passed_over=tuple(name for name in columns if name not in series))
+
+
+def new_units(batch: Batch, known: Mapping[str, str]) -> dict[str, str]:
+    """The units that arrays in the batch are marked with. They must be those `known` from before.
+
+    The numbers are taken as they stand, so a change from metres to kilometres would go unseen.
+    """
+    found = {}
+    for name, series in batch.series.items():
+        for what, numbers in (("values", series.values), ("times", series.times)):
+            if numbers is None or not numbers.unit:
+                continue
+            key = f"the {what} of {name!r}" if name else f"the {what}"
+            if known.get(key, numbers.unit) != numbers.unit:
+                raise InputError(
+                    f"{key} have the units {numbers.unit!r}, but those before had {known[key]!r}; "
+                    "convert them to one unit"
+                )
+            found[key] = numbers.unit
+    return found
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Say in an error which series it is about."""
+    try:
+        yield
+    except InputError as error:
+        if not name:
+            raise
+        raise InputError(f"{name!r}: {error}") from None
+
+
+def _times_of_items(items: list[Any] | None) -> Numbers | None:
+    if items is None:
+        return None
+    return Numbers(np.array([time_of(item) for item in items]), items)

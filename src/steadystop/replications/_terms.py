@@ -1,0 +1,157 @@
+"""What one replication gives one measure: the mean of each term over its rows."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steadystop._errors import InputError
+from steadystop.inputs._arrays import Numbers
+from steadystop.inputs._batch import Batch, Series
+from steadystop.inputs._observations import Observations, Position
+from steadystop.measures._chunk import Chunk
+from steadystop.measures._program import Slot
+from steadystop.measures._tracing import trace
+from steadystop.measures.kinds import kind_of
+from steadystop.measures.kinds._kind import Kind
+from steadystop.replications._returned import WrongForm
+from steadystop.settings._measure import Measure, as_mean, given_warmup, reads_rows, series_of
+from steadystop.stats._cells import Floats
+
+_HINT = "nan_policy='omit' skips such values"
+
+
+class UnusableError(Exception):
+    """One replication's output is at fault, and not the settings."""
+
+
+class RunTerms(NamedTuple):
+    """One row of a `Sample`."""
+
+    terms: list[float]
+    value: float
+    spreads: list[float] | None = None
+
+
+def within_run(measure: Measure) -> Measure:
+    """The measure whose terms are averaged over the rows of a replication.
+
+    A quantile or a probability is one of the replications' means, and not of their rows.
+    """
+    return measure if reads_rows(measure) else as_mean(measure)
+
+
+class OutputReader:
+    """Reads one measure's part of each output."""
+
+    def __init__(self, name: str, measure: Measure) -> None:
+        self.measure = measure
+        self.series = series_of(name, measure)
+        self.had_series = False
+        self._omit = measure.nan_policy == "omit"
+        self._warmup = int(given_warmup(measure))
+        self._kind = kind_of(measure)
+        self._program = trace(self._kind, [Slot() for _ in self.series])
+
+    def read(self, parts: list[Any], named: bool) -> RunTerms | None:
+        """`parts` has a number or an array for each series. None if the replication is omitted."""
+        terms = self._program.of_row(parts)
+        if terms is not None:
+            return RunTerms(terms, parts[0])
+        labels = [f"output {name!r}" if named else "output" for name in self.series]
+        columns = [self._checked(part, label) for part, label in zip(parts, labels, strict=True)]
+        if not any(isinstance(column, np.ndarray) for column in columns):
+            return self._of_numbers(columns)
+        self.had_series = True
+        lengths = {len(column) for column in columns if isinstance(column, np.ndarray)}
+        if len(lengths) == 1:
+            kept = self._kept_terms(self._kind, np.broadcast_arrays(*columns), labels)
+        else:
+            kept = self._of_unequal_series(columns, labels)
+        if kept is None:
+            return None
+        means = [float(np.mean(term)) for term in kept]
+        spreads = [float(np.std(term)) for term in kept] if reads_rows(self.measure) else None
+        return RunTerms(means, means[0], spreads)
+
+    def _checked(self, part: Any, label: str) -> Floats | float:
+        """A series, a number, or NaN for one that is to be omitted."""
+        if isinstance(part, np.ndarray):
+            self._check_series(label)
+            return part
+        if isinstance(part, float | int) and math.isfinite(part):
+            return float(part)
+        if isinstance(part, WrongForm):
+            raise UnusableError(f"its {label} is {part}; it is not a finite number")
+        if not self._omit:
+            raise UnusableError(f"its {label} is {part}, not a finite number; {_HINT}")
+        return math.nan
+
+    def _check_series(self, label: str) -> None:
+        if self.measure.warmup == "auto":
+            raise InputError(
+                f"the {label} is a series. If its items are different outputs, return a dict of "
+                "them; if it is one quantity over time, give the warm-up to delete (welch suggests "
+                "one; 0 keeps all)"
+            )
+        if within_run(self.measure) != self.measure:
+            raise InputError(
+                f"the {label} is a series, of which only the mean is taken; for a probability, "
+                "return a series such as waits > 5, and for a quantile, return it as a number"
+            )
+
+    def _of_numbers(self, numbers: list[Any]) -> RunTerms | None:
+        terms = self._program.of_row(numbers)
+        if terms is not None:
+            return RunTerms(terms, numbers[0])
+        if self._omit:
+            return None
+        row = dict(zip(self.series, numbers, strict=True))
+        raise UnusableError(f"its outputs {row} give no finite {self._kind.description.name}")
+
+    def _kept_terms(self, kind: Kind, columns: Any, labels: list[str]) -> list[Floats] | None:
+        """Of series of one length, which are rows, after the warm-up. None if all are gaps."""
+        # Gaps that are omitted are no part of the warm-up. Nor does a deleted one need omitting.
+        start = 0 if self._omit else self._warmup
+        names = labels if len(labels) > 1 else [""]
+        series = {
+            name: Series(Numbers(np.ascontiguousarray(column[start:])), in_rows=True)
+            for name, column in zip(names, columns, strict=True)
+        }
+        try:
+            piece = Chunk(kind, Batch(series), names, Position(start)).take()
+        except InputError as error:
+            where = f"in its {labels[0]}" if len(labels) == 1 else "in its outputs"
+            raise UnusableError(f"{where}, {error}") from None
+        if self._omit and not piece.n and (piece.omitted > self._warmup or not self._warmup):
+            return None
+        if piece.n + start <= self._warmup:
+            raise UnusableError(
+                f"its {labels[0]} has {len(columns[0]) - piece.omitted:,} observations, so a "
+                f"warm-up of {self._warmup:,} leaves none"
+            )
+        return [term[self._warmup - start :] for term in piece.terms]
+
+    def _of_unequal_series(self, columns: list[Any], labels: list[str]) -> list[Any] | None:
+        """They make no rows, so each has its own warm-up and gaps, and no term may mix them."""
+        plain = kind_of(as_mean(self.measure))
+        kept: list[Any] = []
+        for column, label in zip(columns, labels, strict=True):
+            terms = self._kept_terms(plain, [column], [label]) if np.ndim(column) else [column]
+            if terms is None:
+                return None
+            kept += terms
+        try:
+            with np.errstate(all="ignore"):
+                terms = self._kind.terms(Observations(kept, None, None, None, Position()))
+        except ValueError:
+            lengths = {name: np.size(it) for name, it in zip(self.series, columns, strict=True)}
+            raise UnusableError(
+                f"its outputs differ in length, {lengths}, so they are not the rows that the "
+                f"{self._kind.description.name} needs"
+            ) from None
+        if all(np.isfinite(term).all() for term in terms):
+            return terms
+        if self._omit:
+            return None
+        raise UnusableError(f"its outputs give no finite {self._kind.description.name}")
