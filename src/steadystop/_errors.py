@@ -12,7 +12,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     from difflib import get_close_matches
 
     names = {option.casefold(): option for option in known}
-    if close := get_close_matches(str(name).casefold(), names, 1):
+    close = get_close_matches(str(name).casefold(), names, 1)
+    if close:
         return InputError(f"unknown {kind} {name!r}; did you mean {names[close[0]]!r}?")
     return InputError(f"unknown {kind} {name!r}; there are {', '.join(map(repr, names.values()))}")
 

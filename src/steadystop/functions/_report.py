@@ -40,10 +40,15 @@ def report(source: Face | Result | Mapping[str, Result], path: str | os.PathLike
 
     snapshot = run_of(copy(source)).finish() if isinstance(source, Face) else _of_results(source)
     about = {"Input": type(source).__name__}
-    if hasattr(sys.modules.get("__main__"), "__file__") and "ipykernel" not in sys.modules:
+    if _in_script():
         about["Command"] = shlex.join(["python", *sys.orig_argv[1:]])
     check_path(Path(path), "report")
     write(Path(path), replace(snapshot, done=True, about=about))
+
+
+def _in_script() -> bool:
+    """At a prompt or in a notebook, the command line says nothing about the run."""
+    return hasattr(sys.modules.get("__main__"), "__file__") and "ipykernel" not in sys.modules
 
 
 def _of_results(source: object) -> RunSnapshot:
@@ -59,5 +64,7 @@ def _of_results(source: object) -> RunSnapshot:
 
 def _stand_in(result: Result) -> Measure:
     """A result shows whether it had a target, but not which."""
-    short = result.n_needed and result.status in (Status.RUNNING, Status.EXHAUSTED)
-    return Measure(abs_tol=1.0 if short or result.status is Status.CONVERGED else None)
+    short_of_target = bool(result.n_needed) and result.status in (Status.RUNNING, Status.EXHAUSTED)
+    if short_of_target or result.status is Status.CONVERGED:
+        return Measure(abs_tol=1.0)
+    return Measure()

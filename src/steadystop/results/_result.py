@@ -95,18 +95,22 @@ class Result:
     def _repr_html_(self) -> str:
         from html import escape
 
-        cell = '<{0} style="text-align:left">{1}</{0}>'.format
-        lines = (f"<tr>{cell('th', k)}{cell('td', escape(v))}</tr>" for k, v in rows(self))
-        return f"<table>{''.join(lines)}</table>"
+        left = 'style="text-align:left"'
+        body = ""
+        for label, text in rows(self):
+            body += f"<tr><th {left}>{label}</th><td {left}>{escape(text)}</td></tr>"
+        return f"<table>{body}</table>"
 
 
 def _unpickle(result: Result, state: list[Any]) -> None:
     """A pickle lists the fields in order, and an older one lacks the last."""
     for index, field in enumerate(fields(result)):
-        object.__setattr__(result, field.name, state[index] if index < len(state) else None)
+        value = state[index] if index < len(state) else None
+        object.__setattr__(result, field.name, value)
 
 
-Result.__setstate__ = _unpickle  # type: ignore[attr-defined]  # before 3.11.4, slots= replaces a method
+# Before Python 3.11.4, `slots=True` would replace a `__setstate__` that the class itself defined.
+Result.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
 def result_from(status: str, **plain: Any) -> Result:
@@ -115,15 +119,17 @@ def result_from(status: str, **plain: Any) -> Result:
 
 
 def rows(result: Result) -> list[tuple[str, str]]:
+    """The label and the text of each line that a result prints as."""
     table = [("estimate", headline(result))]
     if result.low is not None and result.high is not None:
-        low, high = (rounded(x, result.half_width) for x in (result.low, result.high))
+        low = rounded(result.low, result.half_width)
+        high = rounded(result.high, result.half_width)
         table.append(("interval", f"[{low}, {high}] at {result.confidence * 100:.6g}%"))
     if result.standard_error is not None:
         error = f"standard error {result.standard_error:.2g}"
         if result.batches and result.inefficiency and result.effective_n:
-            error += f", inefficiency {length(float(f'{result.inefficiency:.3g}'))}"
-            error += f", effective n {length(float(f'{result.effective_n:.3g}'))}"
+            error += f", inefficiency {_three_digits(result.inefficiency)}"
+            error += f", effective n {_three_digits(result.effective_n)}"
         table.append(("error", error))
     data = f"{result.n:,} observations"
     if result.omitted:
@@ -154,11 +160,19 @@ def rounded(value: float, half_width: float | None) -> str:
         return f"{value:.6g}"
     place = math.floor(math.log10(half_width)) - 1
     if -8 <= place <= 4:
-        return f"{value:z,.{max(-place, 0)}f}"
+        decimals = max(-place, 0)
+        return f"{value:z,.{decimals}f}"
     digits = math.floor(math.log10(abs(value))) - place if value else 0
-    return f"{value:.{min(max(digits, 0), 16)}e}"
+    decimals = min(max(digits, 0), 16)
+    return f"{value:.{decimals}e}"
 
 
 def length(value: float) -> str:
     """A count, or a span of time."""
-    return f"{value:,.0f}" if isinstance(value, int) or 1e3 <= value < 1e12 else f"{value:.4g}"
+    if isinstance(value, int) or 1e3 <= value < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.4g}"
+
+
+def _three_digits(value: float) -> str:
+    return length(float(f"{value:.3g}"))

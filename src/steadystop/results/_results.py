@@ -29,13 +29,18 @@ class Results(dict[str, Result]):
             import pandas as pd
         except ImportError:
             raise InputError("to_frame needs pandas: pip install pandas") from None
-        rows, index = [r.to_dict() for r in self.values()], pd.Index([*self], name="measure")
+        rows = [result.to_dict() for result in self.values()]
+        index = pd.Index(list(self), name="measure")
         frame = pd.DataFrame(rows, index, [field.name for field in fields(Result)])
-        return frame.astype({name: float for name in frame if frame[name].isna().all()})
+        # A column of nothing but None would otherwise have the type `object`.
+        empty = [name for name in frame if frame[name].isna().all()]
+        return frame.astype(dict.fromkeys(empty, float))
 
     def __repr__(self) -> str:
         rows, footer = self._table()
-        return text_table(rows, left=(0, len(rows[0]) - 1)) + "".join(f"\n{f}" for f in footer)
+        last_column = len(rows[0]) - 1
+        table = text_table(rows, left=(0, last_column))
+        return "\n".join([table, *footer])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -44,22 +49,34 @@ class Results(dict[str, Result]):
         return html_table(*self._table())
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
-        names = [*self] if len(self) <= MOST_ROWS else by_urgency(self)[: MOST_ROWS // 2]
+        """The rows with their heading, and the lines that go below them."""
+        names = list(self)
+        if len(names) > MOST_ROWS:
+            names = by_urgency(self)[: MOST_ROWS // 2]
         rows = [["measure", "estimate", "half-width", "level", "n", "needed", "warm-up", "status"]]
-        for name, r in ((name, self[name]) for name in names):
-            numbers = (r.estimate, r.half_width)
-            counts = (r.n, r.n_needed, r.deleted or None)
-            rows.append(
-                [
-                    printable(str(name)),
-                    *(UNKNOWN if x is None else rounded(x, r.half_width) for x in numbers),
-                    f"{r.confidence * 100:.6g}%",
-                    *(UNKNOWN if x is None else length(x) for x in counts),
-                    r.status,
-                ]
-            )
+        rows += [_row(name, self[name]) for name in names]
         hidden = [self[name] for name in self.keys() - names]
-        return rows, [f"and {counted(hidden)}"] if hidden else []
+        footer = [f"and {counted(hidden)}"] if hidden else []
+        return rows, footer
+
+
+def _row(name: str, result: Result) -> list[str]:
+    def number(value: float | None) -> str:
+        return UNKNOWN if value is None else rounded(value, result.half_width)
+
+    def count(value: float | None) -> str:
+        return UNKNOWN if value is None else length(value)
+
+    return [
+        printable(str(name)),
+        number(result.estimate),
+        number(result.half_width),
+        f"{result.confidence * 100:.6g}%",
+        count(result.n),
+        count(result.n_needed),
+        count(result.deleted or None),
+        result.status,
+    ]
 
 
 def by_urgency(results: dict[str, Result] | Any) -> list[str]:
@@ -67,14 +84,15 @@ def by_urgency(results: dict[str, Result] | Any) -> list[str]:
 
     def rank(name: str) -> tuple[float, ...]:
         r: Result = results[name]
-        way = r.n_needed / r.n if r.n_needed and r.n else 0
-        width = r.half_width / abs(r.estimate) if r.half_width and r.estimate else 0
+        growth_needed = r.n_needed / r.n if r.n_needed and r.n else 0
+        relative_width = r.half_width / abs(r.estimate) if r.half_width and r.estimate else 0
+        # False sorts first: changed ones lead, then provisional, running and converged ones.
         return (
             r.status != Status.CHANGED,
             r.status == Status.CONVERGED,
             r.status in VALID,
-            -way,
-            -width,
+            -growth_needed,
+            -relative_width,
         )
 
     return sorted(results, key=rank)
@@ -93,21 +111,26 @@ def printable(text: str) -> str:
 
 
 def text_table(rows: list[list[str]], left: Iterable[int] = ()) -> str:
-    widths, flush = [max(map(len, column)) for column in zip(*rows, strict=True)], set(left)
-    return "\n".join(
-        "  ".join(
-            f"{x:{'<' if i in flush else '>'}{widths[i]}}" for i, x in enumerate(row)
-        ).rstrip()
-        for row in rows
-    )
+    """Columns are flush right, except those whose positions are in `left`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    flush_left = set(left)
+    lines = []
+    for row in rows:
+        cells = []
+        for column, text in enumerate(row):
+            align = "<" if column in flush_left else ">"
+            cells.append(f"{text:{align}{widths[column]}}")
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join(lines)
 
 
 def html_table(rows: list[list[str]], notes: Iterable[str] = ()) -> str:
     from html import escape
 
-    tags = ["th", *["td"] * len(rows)]
-    body = "".join(
-        f"<tr>{''.join(f'<{tag}>{escape(x)}</{tag}>' for x in row)}</tr>"
-        for row, tag in zip(rows, tags, strict=False)
-    )
-    return f"<table>{body}</table>" + "".join(f"<p>{escape(note)}</p>" for note in notes)
+    body = ""
+    for index, row in enumerate(rows):
+        tag = "th" if index == 0 else "td"
+        cells = "".join(f"<{tag}>{escape(text)}</{tag}>" for text in row)
+        body += f"<tr>{cells}</tr>"
+    paragraphs = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    return f"<table>{body}</table>{paragraphs}"

@@ -11,16 +11,24 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 # Told apart in grey and with colour blindness too.
-INK, PALE, ACCENT, SHADE, GOOD, GREY = (
-    "#0b5394", "#9dbfdd", "#d55e00", "#e69f00", "#007a5a", "#666666"
-)  # fmt: skip
+INK = "#0b5394"
+PALE = "#9dbfdd"
+ACCENT = "#d55e00"
+SHADE = "#e69f00"
+GOOD = "#007a5a"
+GREY = "#666666"
+
+MAX_LABEL = 40  # characters
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name such as $x$ is no formula
 
 
 def label(ax: Axes, title: str, x: str, y: str) -> None:
     """`y` may be a user's name. The legend goes above the axes, where it hides no data."""
     ax.set_xlabel(x)
-    ax.set_ylabel(y if len(y := printable(y)) <= 40 else y[:39] + "…", **LITERAL)
+    y = printable(y)
+    if len(y) > MAX_LABEL:
+        y = y[: MAX_LABEL - 1] + "…"
+    ax.set_ylabel(y, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.2)
     ax.set_axisbelow(True)

@@ -17,6 +17,8 @@ from steadystop.views._text import duration, printable
 
 
 class _Line(NamedTuple):
+    """One showing of the progress, in the forms that the styles need."""
+
     text: str
     done: int
     total: int | None
@@ -27,11 +29,7 @@ class Bar:
     """Call it as often as you like. `style` is as for the `--progress` option."""
 
     def __init__(self, style: str) -> None:
-        self._bar: _NotebookBar | _TerminalBar | None = None
-        if style == "auto" and _in_notebook():
-            self._bar = _NotebookBar()
-        elif style == "auto" and _on_terminal() and (bar := _TerminalBar()).interactive:
-            self._bar = bar
+        self._bar = _live_bar() if style == "auto" else None
         self._style = "table" if self._bar else style
         self._started = time.monotonic()
         self._next = float("inf") if style == "none" else self._started + pause(self._style, 0)
@@ -40,8 +38,9 @@ class Bar:
     @classmethod
     def asked(cls, progress: bool | None) -> Self:
         """For the argument of that name."""
-        shown = _on_terminal() or _in_notebook() if progress is None else progress
-        return cls("auto" if shown else "none")
+        if progress is None:
+            progress = _on_terminal() or _in_notebook()
+        return cls("auto" if progress else "none")
 
     def __enter__(self) -> Self:
         return self
@@ -54,15 +53,18 @@ class Bar:
     def __call__(self, run: Experiment | Selection) -> None:
         if self._earlier is None:
             self._earlier = len(run.outputs)
-        if (now := time.monotonic()) >= self._next:
-            if isinstance(run, Selection):
-                line = _of_selection(run, now - self._started)
-            else:
-                line = _of_experiment(run, now - self._started, self._earlier)
-            with suppress(*GONE):
-                self._show(line)
-            rest = REST * (time.monotonic() - now)
-            self._next = now + max(pause(self._style, now - self._started), min(rest, 5))
+        now = time.monotonic()
+        if now < self._next:
+            return
+        seconds = now - self._started
+        if isinstance(run, Selection):
+            line = _of_selection(run, seconds)
+        else:
+            line = _of_experiment(run, seconds, self._earlier)
+        with suppress(*GONE):
+            self._show(line)
+        rest = min(REST * (time.monotonic() - now), 5)
+        self._next = now + max(pause(self._style, seconds), rest)
 
     def _show(self, line: _Line) -> None:
         if self._bar:
@@ -75,25 +77,34 @@ class Bar:
 
 
 def _of_experiment(experiment: Experiment, seconds: float, earlier: int) -> _Line:
-    snapshot, n = experiment.snapshot(), experiment.count
-    results, slowest = snapshot.results, snapshot.holding_up
+    snapshot = experiment.snapshot()
+    results = snapshot.results
+    n = experiment.count
     total = experiment.forecast(results)
-    left = seconds * (total - n) / (n - earlier) if total and n > earlier else None
-    name = slowest or next(iter(results))
+
     text = f"{n:,} of {total:,} replications" if total else f"{n:,} replications"
-    text += "" if left is None else f", {duration(left)} left"
+    seconds_left = None
+    if total and n > earlier:
+        seconds_left = seconds * (total - n) / (n - earlier)
+        text += f", {duration(seconds_left)} left"
+    name = snapshot.holding_up or next(iter(results))
     text += f"; {printable(name)}: {headline(results[name])}"
+
+    share = n / total if total else total
+    pace = {"share": share, "seconds_left": seconds_left}
     event = replace(snapshot, seconds=seconds).to_dict()
-    pace = {"share": total and n / total, "seconds_left": left}
     event["progress"] = dict.fromkeys(results, pace)
     return _Line(text, n, total, event)
 
 
 def _of_selection(selection: Selection, seconds: float) -> _Line:
-    standing, designs = selection.standing(), len(selection.names)
-    left, best = len(standing["subset"]), standing["best"]
+    standing = selection.standing()
+    designs = len(selection.names)
+    left = len(standing["subset"])
+    best = standing["best"]
     text = f"{selection.count:,} replications; {left:,} of {designs:,} designs left"
-    text += "" if best is None else f"; {printable(str(best))} leads"
+    if best is not None:
+        text += f"; {printable(str(best))} leads"
     event = standing | {"replications": selection.count, "seconds": round(seconds, 3)}
     return _Line(text, designs - left, designs - 1, event)
 
@@ -104,10 +115,12 @@ def _on_terminal() -> bool:
 
 def _in_notebook() -> bool:
     ipython = sys.modules.get("IPython")
-    return hasattr(ipython and ipython.get_ipython(), "kernel")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 class _TerminalBar:
+    """A bar on standard error, which is wiped when it is closed."""
+
     def __init__(self) -> None:
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn
@@ -122,7 +135,9 @@ class _TerminalBar:
 
     def show(self, line: _Line) -> None:
         task = self._bar.tasks[0]
-        task.description, task.completed, task.total = line.text, line.done, line.total
+        task.description = line.text
+        task.completed = line.done
+        task.total = line.total
         self._bar.start()
         self._bar.console.show_cursor()  # or a kill would leave the shell without one
         self._bar.refresh()
@@ -151,3 +166,14 @@ class _NotebookBar:
     def close(self) -> None:
         if self._output:
             self._output.update({"text/plain": "", "text/html": ""}, raw=True)
+
+
+def _live_bar() -> _NotebookBar | _TerminalBar | None:
+    """A bar that is redrawn in place, if there is somewhere to show one."""
+    if _in_notebook():
+        return _NotebookBar()
+    if _on_terminal():
+        bar = _TerminalBar()
+        if bar.interactive:
+            return bar
+    return None

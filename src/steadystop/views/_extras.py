@@ -8,7 +8,8 @@ EXTRAS = {"plot": "matplotlib", "prometheus": "prometheus_client"}
 
 
 def require(purpose: str, *extras: str) -> None:
-    if missing := [EXTRAS[extra] for extra in extras if find_spec(EXTRAS[extra]) is None]:
+    missing = [EXTRAS[extra] for extra in extras if find_spec(EXTRAS[extra]) is None]
+    if missing:
         raise InputError(
             f"{purpose} needs {' and '.join(missing)}: pip install {' '.join(missing)}, "
             f"or install steadystop with [{','.join(extras)}]"

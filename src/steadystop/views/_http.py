@@ -39,9 +39,11 @@ class Cached(Generic[_T]):
     def __call__(self) -> _T:
         with self._lock:
             if time.monotonic() >= self._expires:
-                cpu, wall = time.thread_time(), time.monotonic()
+                cpu_start = time.thread_time()
+                wall_start = time.monotonic()
                 self._value = self._make()
-                cpu, wall = time.thread_time() - cpu, time.monotonic() - wall
+                cpu = time.thread_time() - cpu_start
+                wall = time.monotonic() - wall_start
                 # On a crowded machine, the wall clock tells the simulation's loss better.
                 self._expires = time.monotonic() + max(REST * cpu, REST * wall / 2, 0.5)
             return self._value
@@ -63,7 +65,8 @@ class Site(ThreadingTCPServer):
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"--http cannot listen on {address}: {cause}") from None
         bound, port = self.socket.getsockname()[:2]
-        self.url = f"http://{f'[{bound}]' if ':' in bound else bound}:{port}/"
+        url_host = f"[{bound}]" if ":" in bound else bound
+        self.url = f"http://{url_host}:{port}/"
         self.local = _is_loopback(bound)
         self.host = host.lower()
         self.done = False
@@ -78,7 +81,8 @@ class Site(ThreadingTCPServer):
         self.routes = _routes(lambda: snapshot, lambda: figures(snapshot, LIVE_PICTURES))
         self.done = True
         if time.monotonic() - self.polled < 2 * POLL_SECONDS:
-            self.routes["/"][1]()
+            _, make_report = self.routes["/"]
+            make_report()  # Drawing it now keeps that time out of the wait below.
             self.told.wait(POLL_SECONDS + 1)
 
     def close(self) -> None:
@@ -108,7 +112,8 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        site, done = self.server, self.server.done
+        site = self.server
+        done = site.done  # If the run ends while we answer, this answer is not the final one.
         path, _, query = self.path.partition("?")
         if not self._host_allowed():
             self.send_error(HTTPStatus.FORBIDDEN, "Ask for this page as localhost")
@@ -153,11 +158,15 @@ class _Handler(BaseHTTPRequestHandler):
 def _routes(
     look: Callable[[], RunSnapshot], draw: Callable[[], dict[str, str]]
 ) -> dict[str, tuple[str, Callable[[], bytes]]]:
-    snapshot, drawn = Cached(look), Cached(draw)
+    """For each path, its content type and a function that gives its body."""
+    snapshot = Cached(look)
+    drawn = Cached(draw)
     html = Cached(lambda: page(snapshot(), drawn()).encode())
 
     def report() -> bytes:
-        drawn()  # apart, or the table would be renewed as seldom as the costly pictures
+        # The pictures are drawn first. If their cost counted toward the page's, the table would
+        # be renewed as seldom as they are.
+        drawn()
         return html()
 
     return {
@@ -174,10 +183,12 @@ def _routes(
 
 
 def _split(address: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(?:([^\s:/\[\]]*):|\[([^\s/]+)\]:)?([0-9]{1,5})", address)
-    if not match or int(match[3]) > 65535:
+    pattern = r"(?:(?P<name>[^\s:/\[\]]*):|\[(?P<ipv6>[^\s/]+)\]:)?(?P<port>[0-9]{1,5})"
+    match = re.fullmatch(pattern, address)
+    if not match or int(match["port"]) > 65535:
         raise InputError(f"--http takes PORT or HOST:PORT, such as 8000, not {address!r}")
-    return match[1] or match[2] or "127.0.0.1", int(match[3])
+    host = match["name"] or match["ipv6"]
+    return host or "127.0.0.1", int(match["port"])
 
 
 def _is_loopback(host: str) -> bool:

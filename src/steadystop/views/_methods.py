@@ -22,7 +22,8 @@ def methods(snapshot: RunSnapshot, shown: list[str] | None = None) -> str:
         )
     if snapshot.seeds:
         seeds = ", ".join(map(str, snapshot.seeds))
-        sentences.append(f"The {'seeds were' if snapshot.seeds[1:] else 'seed was'} {seeds}.")
+        subject = "seeds were" if len(snapshot.seeds) > 1 else "seed was"
+        sentences.append(f"The {subject} {seeds}.")
     sentences += _ending(snapshot)
     sentences += [_outcome(snapshot, name) for name in shown or snapshot.results]
     return " ".join(sentences)
@@ -34,16 +35,22 @@ def _one_run(snapshot: RunSnapshot) -> Iterable[str]:
     def scope(names: list[str]) -> str:
         return "" if len(names) == len(measures) else f" for {_listed(names)}"
 
-    automatic = {name: m.method for name, m in measures.items() if m.warmup == "auto"}
-    for how in dict.fromkeys(METHODS[method].WARMUP for method in automatic.values()):
-        names = [name for name, method in automatic.items() if how == METHODS[method].WARMUP]
+    by_warmup: dict[str, list[str]] = {}
+    by_interval: dict[tuple[str, float], list[str]] = {}
+    for name, measure in measures.items():
+        if measure.warmup == "auto":
+            by_warmup.setdefault(METHODS[measure.method].WARMUP, []).append(name)
+        by_interval.setdefault((measure.method, measure.max_lag1), []).append(name)
+
+    for how, names in by_warmup.items():
         yield f"Any initial transient was found{scope(names)} by {how}, and deleted."
-    for method, limit in dict.fromkeys((m.method, m.max_lag1) for m in measures.values()):
-        names = [k for k, m in measures.items() if (m.method, m.max_lag1) == (method, limit)]
-        how = METHODS[method].DESCRIPTION.format(max_lag1=limit)
+    for (method, max_lag1), names in by_interval.items():
+        how = METHODS[method].DESCRIPTION.format(max_lag1=max_lag1)
         yield f"Confidence intervals{scope(names)} came from {how}"
-    yield from filter(None, dict.fromkeys(kind_of(m).NOTE for m in measures.values()))
-    if (streams := snapshot.streams) > 1:
+    kinds = [kind_of(measure) for measure in measures.values()]
+    yield from dict.fromkeys(kind.NOTE for kind in kinds if kind.NOTE)
+    streams = snapshot.streams
+    if streams > 1:
         yield (
             f"{streams} independent streams, each with its own warm-up and batches, were "
             "tested for agreement and pooled."
@@ -59,7 +66,8 @@ def _replications(snapshot: RunSnapshot) -> Iterable[str]:
     )
     if snapshot.antithetic:
         yield "Each replication was the mean of an antithetic pair of runs, drawn by inversion."
-    yield from dict.fromkeys(k.NOTE for k in map(kind_of, snapshot.measures.values()) if k.row)
+    kinds = [kind_of(measure) for measure in snapshot.measures.values()]
+    yield from dict.fromkeys(kind.NOTE for kind in kinds if kind.row)
     for name, found in snapshot.ensembles.items():
         if found.deletion is not None:
             yield (
@@ -71,21 +79,28 @@ def _replications(snapshot: RunSnapshot) -> Iterable[str]:
 
 def _ending(snapshot: RunSnapshot) -> Iterable[str]:
     budget = snapshot.settings
-    limits = [f"{budget.max_n:,} observations"] if budget.max_n else []
-    if limits := limits + ([f"{budget.max_seconds:g} s"] if budget.max_seconds else []):
+    limits = []
+    if budget.max_n:
+        limits.append(f"{budget.max_n:,} observations")
+    if budget.max_seconds:
+        limits.append(f"{budget.max_seconds:g} s")
+    if limits:
         yield f"The budget was {' or '.join(limits)}."
+
+    missed = snapshot.missed()
     if not snapshot.done:
         yield "The run is still going, and these figures will change."
     elif snapshot.failed:
         yield "The simulation failed before the end."
-    elif missed := snapshot.missed():
+    elif missed:
         yield f"The target was not met for {_listed(missed)}."
     elif snapshot.targeted:
         yield "Every precision target was met."
 
 
 def _outcome(snapshot: RunSnapshot, name: str) -> str:
-    result, measure = snapshot.results[name], snapshot.measures[name]
+    result = snapshot.results[name]
+    measure = snapshot.measures[name]
     text = f"The {printable(kind_of(measure).name)} of {_listed([name])}"
     if result.estimate is None:
         return f"{text} is not known: there were too few observations."
@@ -93,12 +108,13 @@ def _outcome(snapshot: RunSnapshot, name: str) -> str:
         text += f" was provisionally {result.estimate:.6g}, with no valid interval "
         text += f"(status {result.status}; "
     else:
-        estimate, low, high = (
-            rounded(x, result.half_width) for x in (result.estimate, result.low, result.high)
-        )
+        estimate = rounded(result.estimate, result.half_width)
+        low = rounded(result.low, result.half_width)
+        high = rounded(result.high, result.half_width)
         hedge = "" if result.status in VALID else "provisional "
         text += f" was {estimate} ({hedge}{result.confidence * 100:.6g}% interval {low} to {high}; "
-    return f"{text}{'; '.join(_details(result, measure, not snapshot.samples))})."
+    details = "; ".join(_details(result, measure, one_run=not snapshot.samples))
+    return f"{text}{details})."
 
 
 def _details(result: Result, measure: Measure, one_run: bool) -> Iterable[str]:
@@ -108,9 +124,10 @@ def _details(result: Result, measure: Measure, one_run: bool) -> Iterable[str]:
     if result.deleted and not one_run:
         yield f"{length(result.deleted)} observations deleted from each replication"
     unit = "time units" if measure.time_weighted else "observations"
-    fixed = "" if measure.warmup == "auto" else ", as set beforehand"
     if one_run:
-        yield f"{length(result.deleted) if result.deleted else 'no'} {unit} deleted{fixed}"
+        amount = length(result.deleted) if result.deleted else "no"
+        fixed = "" if measure.warmup == "auto" else ", as set beforehand"
+        yield f"{amount} {unit} deleted{fixed}"
     if result.settled_at:
         yield f"settled at about {length(result.settled_at)}"
     if result.standard_error is not None:
@@ -121,13 +138,20 @@ def _details(result: Result, measure: Measure, one_run: bool) -> Iterable[str]:
         yield f"{result.batches:,} batches of {length(result.batch_size)} {unit}"
     if result.changed_at is not None:
         yield f"steady state changed near {length(result.changed_at)}"
-    targets = [f"{measure.rel_tol * 100:g}% of the estimate"] if measure.rel_tol else []
-    targets += [f"{measure.abs_tol:g}"] if measure.abs_tol else []
+    targets = []
+    if measure.rel_tol:
+        targets.append(f"{measure.rel_tol * 100:g}% of the estimate")
+    if measure.abs_tol:
+        targets.append(f"{measure.abs_tol:g}")
     if targets:
         yield f"target half-width {' or '.join(targets)}"
 
 
 def _listed(names: list[str]) -> str:
-    *others, last = (f"“{printable(name)}”" for name in names[:9])
-    last = last if len(names) <= 9 else f"{len(names) - 8:,} more"
-    return f"{', '.join(others)} and {last}" if others else last
+    """Up to nine names in quotes. Of more than that, eight and a count of the rest."""
+    *others, last = [f"“{printable(name)}”" for name in names[:9]]
+    if len(names) > 9:
+        last = f"{len(names) - 8:,} more"
+    if not others:
+        return last
+    return f"{', '.join(others)} and {last}"

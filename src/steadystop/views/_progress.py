@@ -42,8 +42,10 @@ class Progress(logging.Handler):
         if style == "auto" and sys.stderr and sys.stderr.isatty():
             from steadystop.views._terminal import Terminal
 
-            if (terminal := Terminal()).console.is_interactive:
-                self._terminal, style = terminal, "table"
+            terminal = Terminal()
+            if terminal.console.is_interactive:
+                self._terminal = terminal
+                style = "table"
         self._style = style
 
     def start(self) -> None:
@@ -61,9 +63,12 @@ class Progress(logging.Handler):
             self._show(last)
 
     def say(self, text: str, alarm: bool = False) -> None:
-        line = f"steadystop: {'warning: ' * alarm}{printable(text)}"
         if self._style == "json":
             line = json.dumps({"event": "warning" if alarm else "note", "text": text})
+        elif alarm:
+            line = f"steadystop: warning: {printable(text)}"
+        else:
+            line = f"steadystop: {printable(text)}"
         if self._terminal:
             with suppress(*GONE):
                 self._terminal.say(line, alarm)
@@ -74,13 +79,16 @@ class Progress(logging.Handler):
         self.say(record.getMessage(), alarm=True)
 
     def _run(self) -> None:
-        wait, longest = pause(self._style, 0), 0.0  # early showings also pay for imports
+        wait = pause(self._style, 0)
+        # Early showings also pay for imports, so the rest that they earn is kept short.
+        longest_rest = 0.0
         while not self._done.wait(wait):
             began = time.thread_time()
-            if (snapshot := self._look()).results:
+            snapshot = self._look()
+            if snapshot.results:
                 self._show(snapshot)
-            rest = min(REST * (time.thread_time() - began), longest)
-            longest = min(snapshot.seconds / 4, 60)
+            rest = min(REST * (time.thread_time() - began), longest_rest)
+            longest_rest = min(snapshot.seconds / 4, 60)
             wait = max(pause(self._style, snapshot.seconds), rest)
 
     def _show(self, snapshot: RunSnapshot) -> None:

@@ -37,15 +37,17 @@ def exposition(snapshot: RunSnapshot) -> bytes:
 
 @dataclass
 class _Collector:
+    """A snapshot as the source of gauges that prometheus_client expects."""
+
     snapshot: RunSnapshot
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """What is not known yet has no sample."""
         state = self.snapshot.to_dict()
-        rows = {
-            name.encode(errors="backslashreplace").decode(): fields | state["progress"][name]
-            for name, fields in state["metrics"].items()
-        }
+        rows = {}
+        for name, fields in state["metrics"].items():
+            label = name.encode(errors="backslashreplace").decode()  # It must be valid UTF-8.
+            rows[label] = fields | state["progress"][name]
         for gauge, (key, text) in GAUGES.items():
             family = GaugeMetricFamily(f"steadystop_{gauge}", text, labels=["measure"])
             for name, row in rows.items():

@@ -40,7 +40,8 @@ def welch(ax: Axes, found: Ensemble, name: str = "") -> None:
         step = math.ceil(found.length / MAX_POINTS)
         return np.arange(1, len(y) + 1)[::step], y[::step]
 
-    (x, low), (_, high) = thinned(found.low), thinned(found.high)
+    x, low = thinned(found.low)
+    _, high = thinned(found.high)
     ax.fill_between(x, low, high, color=PALE, alpha=0.45, lw=0, label="pointwise interval")
     ax.plot(*thinned(found.average), color=GREY, lw=0.5, alpha=0.7, label="average")
     ax.plot(
@@ -65,23 +66,13 @@ def risk(
 ) -> None:
     """Nelson's measure of risk and error: the spread is the risk, and the intervals the error."""
     level = RunSettings(confidence).confidence
-    marks = {
-        "mean" if p is None else f"{p * 100:.4g}% point": analyze_sample(
-            Measure(quantile=p), level, values
-        )
-        for p in (None, *sorted(quantiles))
-    }
-    if not len(values):
-        remark(ax, "no replications yet")
+    marks = {"mean": analyze_sample(Measure(), level, values)}
+    for p in sorted(quantiles):
+        marks[f"{p * 100:.4g}% point"] = analyze_sample(Measure(quantile=p), level, values)
+    if len(values):
+        _histogram(ax, values, marks)
     else:
-        counts, edges = np.histogram(values, _bins(values))
-        ax.bar(edges[:-1], counts, np.diff(edges), align="edge", color=PALE, ec="white", lw=0.5)
-        step = float(counts.max()) * 0.13
-        for row, (text, result) in enumerate(marks.items(), 1):
-            _mark(ax, text, result, -row * step, counts.max(), (edges[0] + edges[-1]) / 2)
-        ax.axhline(0, color=GREY, lw=0.8)
-        ax.set_yticks([y for y in ax.get_yticks() if 0 <= y <= counts.max() and y == int(y)])
-        ax.set_ylim(-(len(marks) + 0.7) * step, counts.max() * 1.05)
+        remark(ax, "no replications yet")
     title = f"Risk and error: {len(values):,} replications, {confidence * 100:.4g}% intervals"
     label(ax, title, "", "replications")
     ax.grid(False)
@@ -89,25 +80,51 @@ def risk(
 
 
 def selection(ax: Axes, choice: Choice) -> None:
-    names, labels = ranked(choice)[:MAX_DESIGNS], []
+    names = ranked(choice)[:MAX_DESIGNS]
+    labels = []
     ax.axvline(0, color=GREY, lw=0.8)
     for row, name in enumerate(names):
-        style: dict[str, Any] = {"color": INK, "label": "may be best"}
+        style: dict[str, Any]
         if name in choice.dropped:
             style = {"color": GREY, "label": "dropped"}
         elif len(choice.subset) == 1:
             style = {"color": GOOD, "label": "best"}
-        x, arms = 0.0, None
-        if gap := choice.differences.get(name):
+        else:
+            style = {"color": INK, "label": "may be best"}
+        x = 0.0
+        arms = None
+        gap = choice.differences.get(name)
+        if gap:
             x = gap.estimate or 0.0
             if gap.low is not None and gap.high is not None:
-                arms = [[max(x - gap.low, 0)], [max(gap.high - x, 0)]]
+                arms = _arms(x, gap.low, gap.high)
         ax.errorbar(x, row, xerr=arms, fmt="o", ms=5, capsize=3, **style)
         labels.append(f"{printable(str(name))[:30]} (n = {choice.results[name].n:,})")
     ax.set_yticks(range(len(names)), labels, **LITERAL)
     ax.set_ylim(len(names) - 0.5, -0.5)
-    shown = f"{len(names)} of " * (len(names) < len(choice.results))
-    label(ax, f"{shown}{len(choice.results):,} designs against the best", "difference", "")
+    title = f"{len(choice.results):,} designs against the best"
+    if len(names) < len(choice.results):
+        title = f"{len(names)} of {title}"
+    label(ax, title, "difference", "")
+
+
+def _arms(x: float, low: float, high: float) -> list[list[float]]:
+    """An interval around `x`, in the form that `errorbar` takes."""
+    return [[max(x - low, 0)], [max(high - x, 0)]]
+
+
+def _histogram(ax: Axes, values: Floats, marks: dict[str, Result]) -> None:
+    """Draw the bars, and below them a row for each of the marks."""
+    counts, edges = np.histogram(values, _bins(values))
+    ax.bar(edges[:-1], counts, np.diff(edges), align="edge", color=PALE, ec="white", lw=0.5)
+    top = counts.max()
+    middle = (edges[0] + edges[-1]) / 2
+    row_height = float(top) * 0.13
+    for row, (text, result) in enumerate(marks.items(), 1):
+        _mark(ax, text, result, -row * row_height, top, middle)
+    ax.axhline(0, color=GREY, lw=0.8)
+    ax.set_yticks([y for y in ax.get_yticks() if 0 <= y <= top and y == int(y)])
+    ax.set_ylim(-(len(marks) + 0.7) * row_height, top * 1.05)
 
 
 def _bins(values: Floats) -> Floats:
@@ -124,15 +141,18 @@ def _bins(values: Floats) -> Floats:
 
 def _mark(ax: Axes, text: str, result: Result, y: float, top: float, middle: float) -> None:
     assert result.estimate is not None
-    x, colour = result.estimate, INK if text == "mean" else ACCENT
-    low, high = (x if end is None else end for end in (result.low, result.high))
-    ax.vlines(x, y, top * 1.05, color=colour, lw=1, ls="-" if text == "mean" else "--", alpha=0.7)
-    ax.errorbar(
-        x, y, xerr=[[max(x - low, 0)], [max(high - x, 0)]], fmt="o", ms=4, capsize=3, color=colour
-    )
-    value = headline(result)
-    if text != "mean" and result.half_width is not None:  # this interval is not symmetric
-        value = "{} [{}, {}]".format(*(rounded(v, result.half_width) for v in (x, low, high)))
+    x = result.estimate
+    low = x if result.low is None else result.low
+    high = x if result.high is None else result.high
+    is_mean = text == "mean"
+    colour = INK if is_mean else ACCENT
+    ax.vlines(x, y, top * 1.05, color=colour, lw=1, ls="-" if is_mean else "--", alpha=0.7)
+    ax.errorbar(x, y, xerr=_arms(x, low, high), fmt="o", ms=4, capsize=3, color=colour)
+    width = result.half_width
+    if is_mean or width is None:
+        value = headline(result)
+    else:  # The interval of a quantile is not symmetric, so both ends are shown.
+        value = f"{rounded(x, width)} [{rounded(low, width)}, {rounded(high, width)}]"
     rightward = (low + high) / 2 <= middle
     ax.annotate(
         f"{text} {value}",

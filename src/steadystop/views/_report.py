@@ -19,6 +19,7 @@ from steadystop.views._text import UNKNOWN, compact, duration, percent, printabl
 
 POLL_SECONDS = 2
 MAX_PICTURES = MOST_ROWS // 2
+ALWAYS_SHOWN = ("estimate", "interval", "status")  # Other columns are left out when empty.
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff; margin: 0 }
@@ -82,7 +83,8 @@ def check_path(path: Path, who: str = "--report") -> None:
                 raise InputError(f"{who} needs a file, and {path} is a folder, pipe or device")
             with path.open("rb+") as file:
                 start = file.read(1024).lower()
-            if start and path.suffix.lower() not in (".html", ".htm") and b"<html" not in start:
+            is_html = path.suffix.lower() in (".html", ".htm") or b"<html" in start
+            if start and not is_html:
                 raise InputError(f"{who} would overwrite {path}, which is not an HTML file")
         TemporaryFile(dir=path.resolve().parent).close()
     except OSError as error:
@@ -91,7 +93,8 @@ def check_path(path: Path, who: str = "--report") -> None:
 
 def write(path: Path, snapshot: RunSnapshot) -> None:
     """An older report stays whole if this fails."""
-    html, path = page(snapshot, figures(snapshot, MAX_PICTURES)), path.resolve()
+    html = page(snapshot, figures(snapshot, MAX_PICTURES))
+    path = path.resolve()
     draft = path.with_name(f".steadystop-{os.getpid()}.tmp")
     try:
         draft.write_text(html, encoding="utf-8")
@@ -103,19 +106,10 @@ def write(path: Path, snapshot: RunSnapshot) -> None:
 def page(snapshot: RunSnapshot, drawn: Mapping[str, str]) -> str:
     """Until the snapshot is done, the page renews itself from where it was served."""
     parts = ["<h1>steadystop report</h1>", f'<p id="state">{_text(_state(snapshot))}</p>']
-    parts += [f"<p><b>{key}</b> <code>{_text(it)}</code></p>" for key, it in snapshot.about.items()]
+    for key, value in snapshot.about.items():
+        parts.append(f"<p><b>{key}</b> <code>{_text(value)}</code></p>")
     if snapshot.results:
-        shown = snapshot.urgent(MOST_ROWS if len(snapshot.results) <= MOST_ROWS else MOST_ROWS // 2)
-        rest = snapshot.rest(shown)
-        parts += [_table(snapshot, shown), *[f"<p>{rest}</p>"] * bool(rest)]
-        for name, result in ((name, snapshot.results[name]) for name in shown):
-            parts += [f"<h2>{_text(name)}</h2>", f"<p>{_text(result.reason)}</p>"]
-            parts.append(drawn.get(name, ""))
-        if drawn and (bare := len(set(shown) - drawn.keys())):
-            parts.append(f"<p>Pictures are left out for {bare:,} of the measures.</p>")
-        if snapshot.has_data:
-            text = escape(methods(snapshot, shown))
-            parts += ["<h2>Methods</h2>", f'<p id="methods">{text}</p>']
+        parts += _findings(snapshot, drawn)
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
@@ -130,39 +124,71 @@ def page(snapshot: RunSnapshot, drawn: Mapping[str, str]) -> str:
     )
 
 
+def _findings(snapshot: RunSnapshot, drawn: Mapping[str, str]) -> Iterable[str]:
+    """The table, a section for each measure in it, and the methods."""
+    most = MOST_ROWS if len(snapshot.results) <= MOST_ROWS else MOST_ROWS // 2
+    shown = snapshot.urgent(most)
+    yield _table(snapshot, shown)
+    rest = snapshot.rest(shown)
+    if rest:
+        yield f"<p>{rest}</p>"
+    for name in shown:
+        yield f"<h2>{_text(name)}</h2>"
+        yield f"<p>{_text(snapshot.results[name].reason)}</p>"
+        yield drawn.get(name, "")
+    undrawn = set(shown) - drawn.keys()
+    if drawn and undrawn:
+        yield f"<p>Pictures are left out for {len(undrawn):,} of the measures.</p>"
+    if snapshot.has_data:
+        yield "<h2>Methods</h2>"
+        yield f'<p id="methods">{escape(methods(snapshot, shown))}</p>'
+
+
 def _state(snapshot: RunSnapshot) -> str:
-    end = "The simulation failed after" if snapshot.failed else "Finished after"
-    state = f"{end if snapshot.done else 'Running for'} {duration(snapshot.seconds)}."
-    if snapshot.done and not snapshot.seconds:  # nobody timed it
+    if not snapshot.done:
+        state = f"Running for {duration(snapshot.seconds)}."
+    elif not snapshot.seconds:  # Nobody timed it.
         state = f"Written on {date.today()}."
+    elif snapshot.failed:
+        state = f"The simulation failed after {duration(snapshot.seconds)}."
+    else:
+        state = f"Finished after {duration(snapshot.seconds)}."
     if not snapshot.results:
-        return f"{state} There are no observations{'' if snapshot.done else ' yet'}."
-    if straggler := snapshot.straggler():
+        yet = "" if snapshot.done else " yet"
+        return f"{state} There are no observations{yet}."
+    straggler = snapshot.straggler()
+    if straggler:
         return f"{state} Farthest from its target: {straggler}."
     return state
 
 
 def _table(snapshot: RunSnapshot, shown: list[str]) -> str:
     rows = {name: dict(_cells(snapshot, name)) for name in shown}
-    columns = list(next(iter(rows.values())))
-    columns[3:] = [c for c in columns[3:] if any(row[c] != UNKNOWN for row in rows.values())]
+    columns = []
+    for column in rows[shown[0]]:
+        known = any(row[column] != UNKNOWN for row in rows.values())
+        if known or column in ALWAYS_SHOWN:
+            columns.append(column)
     head = "".join(f"<th>{column}</th>" for column in ("measure", *columns))
-    body = "".join(
-        f"<tr><th>{_text(name)}</th>{''.join(f'<td>{row[c]}</td>' for c in columns)}</tr>"
-        for name, row in rows.items()
-    )
+    body = ""
+    for name, row in rows.items():
+        cells = "".join(f"<td>{row[column]}</td>" for column in columns)
+        body += f"<tr><th>{_text(name)}</th>{cells}</tr>"
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     return f'<div class="wide">{table}</div>'
 
 
 def _cells(snapshot: RunSnapshot, name: str) -> Iterable[tuple[str, str]]:
-    result, interval = snapshot.results[name], UNKNOWN
+    result = snapshot.results[name]
+    colour, status = _standing(snapshot, name)
+    interval = UNKNOWN
     if result.low is not None and result.high is not None:
-        low, high = (rounded(x, result.half_width) for x in (result.low, result.high))
+        low = rounded(result.low, result.half_width)
+        high = rounded(result.high, result.half_width)
         interval = f"[{low}, {high}] at {result.confidence * 100:.4g}%"
     yield "estimate", headline(result)
     yield "interval", interval
-    yield "status", '<span class="{}">{}</span>'.format(*_standing(snapshot, name))
+    yield "status", f'<span class="{colour}">{status}</span>'
     yield "n", f"{result.n:,}"
     yield "std. error", UNKNOWN if result.standard_error is None else f"{result.standard_error:.2g}"
     yield "inefficiency", compact(result.inefficiency)
@@ -184,7 +210,9 @@ def _standing(snapshot: RunSnapshot, name: str) -> tuple[str, str]:
     if not snapshot.done:
         return tone(status), status
     if name in snapshot.missed():
-        return "red", "target missed" + f": {status}" * (status is not Status.RUNNING)
+        if status is Status.RUNNING:
+            return "red", "target missed"
+        return "red", f"target missed: {status}"
     if name in snapshot.targeted:
         return "green", "target met"
     return tone(status), "valid" if status is Status.RUNNING else status

@@ -19,35 +19,47 @@ MAX_STREAMS = 8
 
 
 def series(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
-    measure, result = seen.measure, seen.result
-    streams = [pair for pair in seen.series() if len(pair[0])]
-    shown = sorted(streams, key=lambda pair: -pair[0].n)[:MAX_STREAMS]
+    result = seen.result
+    streams = [(cells, deleted) for cells, deleted in seen.series() if len(cells)]
+    longest = sorted(streams, key=lambda stream: -stream[0].n)[:MAX_STREAMS]
+    if longest:
+        _draw_series(ax, seen, longest)
+    else:
+        remark(ax, "no observations are kept yet")
+
     title = "Series" if result.estimate is None else f"Estimate: {headline(result)}"
     if len(streams) > 1:
         title += f", from {len(streams)} streams"
-        title += f" (the {len(shown)} longest are shown)" * (len(shown) < len(streams))
-    if not shown:
-        remark(ax, "no observations are kept yet")
-    else:
-        kept = np.concatenate(
-            [_stream(ax, *pair, len(shown), measure.time_weighted) for pair in shown]
-        )
-        if result.low is not None and result.high is not None:
-            what = seen.kind.BATCHED and f" of the {seen.kind.name}"
-            text = f"{result.confidence * 100:.4g}% interval{what}"
-            ax.axhspan(result.low, result.high, color=GOOD, alpha=0.3, lw=0, label=text, zorder=1.5)
-            kept = np.append(kept, [result.low, result.high])
-        if result.estimate is not None and np.isfinite(result.estimate):
-            ax.axhline(result.estimate, color=GOOD, lw=0.8, zorder=1.6)
-        if result.settled_at and len(shown) == 1:
-            ax.axvline(result.settled_at, color=SHADE, lw=1.2, label="settled")
-        if result.changed_at is not None:
-            ax.axvline(result.changed_at, color=ACCENT, lw=1.5, label="change")
-        _ignore_wild_start(ax, kept[np.isfinite(kept)])
-        ax.set_xlim(0, max(cells.start + len(cells) * cells.size for cells, _ in shown))
-        plain_ticks(ax.xaxis)
-    y = seen.kind.unit or name or "value"
-    label(ax, title, "time from the first update" if measure.time_weighted else "observations", y)
+    if len(longest) < len(streams):
+        title += f" (the {len(longest)} longest are shown)"
+    x = "time from the first update" if seen.measure.time_weighted else "observations"
+    y = seen.kind.unit or name
+    label(ax, title, x, y or "value")
+
+
+def _draw_series(ax: Axes, seen: MeasureSnapshot, streams: list[tuple[Cells, float]]) -> None:
+    """Draw the streams, each with its warm-up, and the result over them."""
+    result = seen.result
+    timed = seen.measure.time_weighted
+    kept_of_each = []
+    for cells, deleted in streams:
+        kept_of_each.append(_stream(ax, cells, deleted, len(streams), timed))
+    kept = np.concatenate(kept_of_each)
+    if result.low is not None and result.high is not None:
+        text = f"{result.confidence * 100:.4g}% interval"
+        if seen.kind.BATCHED:
+            text += f" of the {seen.kind.name}"
+        ax.axhspan(result.low, result.high, color=GOOD, alpha=0.3, lw=0, label=text, zorder=1.5)
+        kept = np.append(kept, [result.low, result.high])
+    if result.estimate is not None and np.isfinite(result.estimate):
+        ax.axhline(result.estimate, color=GOOD, lw=0.8, zorder=1.6)
+    if result.settled_at and len(streams) == 1:
+        ax.axvline(result.settled_at, color=SHADE, lw=1.2, label="settled")
+    if result.changed_at is not None:
+        ax.axvline(result.changed_at, color=ACCENT, lw=1.5, label="change")
+    _ignore_wild_start(ax, kept[np.isfinite(kept)])
+    ax.set_xlim(0, max(cells.start + len(cells) * cells.size for cells, _ in streams))
+    plain_ticks(ax.xaxis)
 
 
 def _stream(ax: Axes, cells: Cells, deleted: float, count: int, timed: bool) -> Floats:
@@ -87,24 +99,31 @@ def _cumulative(y: Floats) -> Floats:
 
 def _ignore_wild_start(ax: Axes, kept: Floats) -> None:
     """A start far from the steady state would flatten all that matters."""
-    if len(kept) and (span := float(np.ptp(kept))):
-        low, high = ax.dataLim.intervaly
-        if high - low > 10 * span:
-            low, high = max(low, kept.min() - 4 * span), min(high, kept.max() + 4 * span)
-            ax.set_ylim(low - span / 4, high + span / 4)
+    if not len(kept):
+        return
+    span = float(np.ptp(kept))
+    low, high = ax.dataLim.intervaly
+    if span and high - low > 10 * span:
+        low = max(low, kept.min() - 4 * span)
+        high = min(high, kept.max() + 4 * span)
+        ax.set_ylim(low - span / 4, high + span / 4)
 
 
 def half_width(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
-    result, history = seen.result, seen.history()
+    result = seen.result
+    history = seen.history()
     if not any(r.half_width for r in history):
         remark(ax, "no interval yet")
     else:
         widths = [r.half_width or np.nan for r in history]
         ax.loglog([r.n for r in history], widths, ".-", color=INK, label="half-width")
-        if invalid := [r.n for r in history if r.n and r.status not in VALID]:
-            top, place = [0.97] * len(invalid), ax.get_xaxis_transform()
+        invalid = [r.n for r in history if r.n and r.status not in VALID]
+        if invalid:
+            top = [0.97] * len(invalid)
+            place = ax.get_xaxis_transform()
             ax.plot(invalid, top, "x", ms=4, color=GREY, transform=place, label="provisional")
-        if target := tolerance(seen.measure, result.estimate or 0):
+        target = tolerance(seen.measure, result.estimate or 0)
+        if target:
             ax.axhline(target, color=ACCENT, ls="--", lw=1.2, label="target")
             if result.half_width and result.n_needed and result.half_width > target:
                 ax.plot([result.n, result.n_needed], [result.half_width, target], ":", color=INK)
@@ -115,8 +134,8 @@ def half_width(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
 
 
 def lag1(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
-    if found := seen.diagnostics:
-        sizes, batches, lags, _ = np.array(found.levels).T
+    if seen.diagnostics:
+        sizes, batches, lags, _ = np.array(seen.diagnostics.levels).T
         ax.semilogx(sizes, lags, ".-", color=INK)
         noise = 2 / np.sqrt(batches)
         ax.fill_between(sizes, -noise, noise, color=PALE, alpha=0.4, lw=0, label="noise")
@@ -125,8 +144,8 @@ def lag1(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
 
 
 def standard_error(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
-    if found := seen.diagnostics:
-        sizes, batches, _, errors = np.array(found.levels).T
+    if seen.diagnostics:
+        sizes, batches, _, errors = np.array(seen.diagnostics.levels).T
         noise = errors / np.sqrt(2 * (batches - 1))
         ax.semilogx(sizes, errors, ".-", color=INK)
         ax.fill_between(
@@ -134,8 +153,10 @@ def standard_error(ax: Axes, seen: MeasureSnapshot, name: str = "") -> None:
         )
         ax.set_ylim(bottom=0)
         plain_ticks(ax.yaxis)
-    what = seen.kind.BATCHED and f" of {seen.kind.BATCHED}"
-    _by_batch_size(ax, seen, f"Standard error{what}", name or "standard error")
+    title = "Standard error"
+    if seen.kind.BATCHED:
+        title += f" of {seen.kind.BATCHED}"
+    _by_batch_size(ax, seen, title, name or "standard error")
 
 
 def _by_batch_size(ax: Axes, seen: MeasureSnapshot, title: str, name: str) -> None:

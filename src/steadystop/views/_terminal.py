@@ -10,15 +10,11 @@ from steadystop.monitors._snapshot import RunSnapshot
 from steadystop.results._result import Result, Status, headline
 from steadystop.views._text import UNKNOWN, compact, duration, percent, printable, tone
 
-HEADINGS = ("", "estimate", "status", "n", "warm-up", "batch", "lag-1", "ineff.", "done", "left")
-SPARE = (
-    "ineff.",
-    "batch",
-    "warm-up",
-    "lag-1",
-    "n",
-    "left",
-)  # what a narrow terminal loses, in this order
+NAME = ""  # The column of names has no heading.
+HEADINGS = (NAME, "estimate", "status", "n", "warm-up", "batch", "lag-1", "ineff.", "done", "left")
+FLUSH_LEFT = (NAME, "estimate", "status")
+# A narrow terminal loses these columns, in this order.
+SPARE = ("ineff.", "batch", "warm-up", "lag-1", "n", "left")
 BAR = 12
 
 
@@ -50,10 +46,14 @@ def table(snapshot: RunSnapshot, width: int, height: int, ascii_only: bool = Fal
     names = snapshot.urgent(max(height - 8, 1))
     rows = [dict(zip(HEADINGS, _cells(snapshot, name), strict=True)) for name in names]
     if ascii_only:
-        for cell in (cell for row in rows for cell in row.values()):
-            cell.plain = cell.plain.replace("±", "+/-").replace(UNKNOWN, "-")
-    widths = {h: max([len(h), *(row[h].cell_len for row in rows)]) for h in HEADINGS}
-    longest, widths[""] = widths[""], min(widths[""], 10)
+        for row in rows:
+            for cell in row.values():
+                cell.plain = cell.plain.replace("±", "+/-").replace(UNKNOWN, "-")
+
+    # Names are cut short while the columns are chosen, and get back the room that is left.
+    widths = {heading: _column_width(heading, rows) for heading in HEADINGS}
+    longest_name = widths[NAME]
+    widths[NAME] = min(longest_name, 10)
 
     def room(gap: int) -> int:
         return width - sum(widths.values()) - gap * (len(widths) - 1)
@@ -62,21 +62,33 @@ def table(snapshot: RunSnapshot, width: int, height: int, ascii_only: bool = Fal
         if room(1) < 0:
             del widths[heading]
     gap = 2 if room(2) >= 0 else 1
-    bar = min(room(gap) - min(longest, 20) + widths[""] - 1, BAR)
+
+    owed_to_names = min(longest_name, 20) - widths[NAME]
+    bar = min(room(gap) - owed_to_names - 1, BAR)
     if bar >= 5 and not ascii_only and any(map(snapshot.share, names)):
         widths["done"] += bar + 1
         for name, row in zip(names, rows, strict=True):
             row["done"] = Text.assemble(_bar(snapshot.share(name), bar), f"{row['done'].plain:>5}")
-    widths[""] = max(min(longest, widths[""] + room(gap)), 1)
 
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
-    for heading in widths:
-        left = heading in HEADINGS[:3]
-        grid.add_column(heading, justify="left" if left else "right", no_wrap=True)
+    name_width = max(min(longest_name, widths[NAME] + room(gap)), 1)
     for row in rows:
-        row[""].truncate(widths[""], overflow="crop" if ascii_only else "ellipsis")
-        grid.add_row(*(row[heading] for heading in widths))
-    return Group(grid, _footer(snapshot, len(snapshot.results) - len(names)))
+        row[NAME].truncate(name_width, overflow="crop" if ascii_only else "ellipsis")
+    hidden = len(snapshot.results) - len(names)
+    return Group(_grid(list(widths), rows, gap), _footer(snapshot, hidden))
+
+
+def _column_width(heading: str, rows: list[dict[str, Text]]) -> int:
+    widest_cell = max((row[heading].cell_len for row in rows), default=0)
+    return max(len(heading), widest_cell)
+
+
+def _grid(headings: list[str], rows: list[dict[str, Text]], gap: int) -> Table:
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
+    for heading in headings:
+        grid.add_column(heading, justify="left" if heading in FLUSH_LEFT else "right", no_wrap=True)
+    for row in rows:
+        grid.add_row(*(row[heading] for heading in headings))
+    return grid
 
 
 def _cells(snapshot: RunSnapshot, name: str) -> list[Text]:
@@ -85,7 +97,9 @@ def _cells(snapshot: RunSnapshot, name: str) -> list[Text]:
         Text(printable(name), "bold"),
         _estimate(result),
         Text(result.status, tone(result.status)),
-        *(Text(compact(x)) for x in (result.n, result.deleted, result.batch_size)),
+        Text(compact(result.n)),
+        Text(compact(result.deleted)),
+        Text(compact(result.batch_size)),
         Text(UNKNOWN if result.lag1 is None else f"{result.lag1:z.2f}"),
         Text(compact(result.inefficiency)),
         Text(percent(snapshot.share(name))),
@@ -112,12 +126,14 @@ def _footer(snapshot: RunSnapshot, hidden: int) -> Text:
     if hidden:
         footer.append(f"{hidden:,} more measures are not shown. ", "dim")
     changed = [name for name, r in snapshot.results.items() if r.status is Status.CHANGED]
-    if name := snapshot.straggler():
-        footer.append(f"Waiting for {printable(name)}. ")
-    if name := snapshot.holding_up or (
-        min(snapshot.results) if len(snapshot.results) == 1 else None
-    ):
-        footer.append("" if name in changed else printable(snapshot.results[name].reason), "dim")
+    straggler = snapshot.straggler()
+    if straggler:
+        footer.append(f"Waiting for {printable(straggler)}. ")
+    explained = snapshot.holding_up
+    if not explained and len(snapshot.results) == 1:
+        explained = next(iter(snapshot.results))
+    if explained and explained not in changed:  # A change gets a line of its own below.
+        footer.append(printable(snapshot.results[explained].reason), "dim")
     for name in changed[:2]:
         footer.append("\n" + printable(f"{name}: {snapshot.results[name].reason}"), "bold red")
     return footer

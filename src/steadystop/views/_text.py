@@ -11,37 +11,49 @@ from steadystop.results._results import printable as printable
 from steadystop.stats._diagnostics import Diagnostics
 
 FEW = 10  # measures in a progress report of many
+MOST_BLOCKS = 10 * MOST_ROWS  # With more measures than this, a summary too shows only a few.
 
 
 def summary(snapshot: RunSnapshot, diagnostics: Mapping[str, Diagnostics | None]) -> str:
-    blocks, names = (
-        [],
-        snapshot.urgent(10 * MOST_ROWS if len(snapshot.results) <= 10 * MOST_ROWS else FEW),
-    )
-    for name, result in ((name, snapshot.results[name]) for name in names):
-        lines = [printable(f"{label:<9} {text}") for label, text in rows(result)]
+    most = MOST_BLOCKS if len(snapshot.results) <= MOST_BLOCKS else FEW
+    names = snapshot.urgent(most)
+    blocks = []
+    for name in names:
+        lines = [printable(f"{label:<9} {text}") for label, text in rows(snapshot.results[name])]
         if name in diagnostics:
             lines.append(str(diagnostics[name] or "no diagnostics: there are no batch means"))
-        blocks.append("\n".join([printable(name), indent("\n".join(lines), "  ")]))
-    if rest := snapshot.rest(names):
+        body = indent("\n".join(lines), "  ")
+        blocks.append(f"{printable(name)}\n{body}")
+    rest = snapshot.rest(names)
+    if rest:
         blocks.append(f"{rest} --json gives all.")
-    if straggler := snapshot.straggler():
+    straggler = snapshot.straggler()
+    if straggler:
         blocks.append(f"Farthest from its target: {printable(straggler)}.")
     return "\n\n".join(blocks)
 
 
 def progress_lines(snapshot: RunSnapshot) -> str:
-    lines, names = [], snapshot.urgent(FEW)
-    for name, result in ((name, snapshot.results[name]) for name in names):
-        parts = [headline(result), f"n = {result.n:,}", result.status]
-        if (share := snapshot.share(name)) is not None:
-            parts.append(f"{percent(share)} of the way")
-        if left := snapshot.seconds_left.get(name):
-            parts.append(f"about {duration(max(left, 1))} left")
-        if name == snapshot.straggler():
-            parts.append("holds up the stop")
-        lines.append(f"[{duration(snapshot.seconds)}] {printable(name)}: {', '.join(parts)}")
-    return "\n".join(filter(None, [*lines, snapshot.rest(names)]))
+    names = snapshot.urgent(FEW)
+    lines = [_progress_line(snapshot, name) for name in names]
+    rest = snapshot.rest(names)
+    if rest:
+        lines.append(rest)
+    return "\n".join(lines)
+
+
+def _progress_line(snapshot: RunSnapshot, name: str) -> str:
+    result = snapshot.results[name]
+    parts = [headline(result), f"n = {result.n:,}", result.status]
+    share = snapshot.share(name)
+    if share is not None:
+        parts.append(f"{percent(share)} of the way")
+    seconds_left = snapshot.seconds_left.get(name)
+    if seconds_left:
+        parts.append(f"about {duration(max(seconds_left, 1))} left")
+    if name == snapshot.straggler():
+        parts.append("holds up the stop")
+    return f"[{duration(snapshot.seconds)}] {printable(name)}: {', '.join(parts)}"
 
 
 def tone(status: Status) -> str:
@@ -59,10 +71,20 @@ def percent(share: float | None) -> str:
 def duration(seconds: float | None) -> str:
     if seconds is None:
         return UNKNOWN
-    for unit, size, limit in (("s", 1, 99.5), ("min", 60, 99.5), ("h", 3600, 48)):
-        if seconds / size < limit:
-            return f"{seconds / size:.{int(unit == 'h' and seconds < 35_000)}f} {unit}"
-    return f"{seconds / 86400:.0f} d" if seconds < 999 * 86400 else "years"
+    minutes = seconds / 60
+    hours = seconds / 3600
+    days = seconds / 86400
+    if seconds < 99.5:
+        return f"{seconds:.0f} s"
+    if minutes < 99.5:
+        return f"{minutes:.0f} min"
+    if seconds < 35_000:  # Below about ten hours, the second digit is a decimal.
+        return f"{hours:.1f} h"
+    if hours < 48:
+        return f"{hours:.0f} h"
+    if days < 999:
+        return f"{days:.0f} d"
+    return "years"
 
 
 def compact(value: float | None) -> str:
