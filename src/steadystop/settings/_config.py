@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -41,16 +42,19 @@ class Config:
 
     def series(self) -> list[str]:
         """The names that its measures read."""
-        return [series for name in self.measures for series in series_of(name, self._measure(name))]
+        names: list[str] = []
+        for name in self.measures:
+            names += series_of(name, self._measure(name))
+        return names
 
     def measuring(self, names: Iterable[str], **own: Any) -> Config:
         """With a measure for each of these series that none reads yet."""
-        taken = {*self.measures}
+        taken = set(self.measures)
         if "formula" not in own:
-            taken.update(its.get("source", name) for name, its in self.measures.items())
-        return replace(
-            self, measures={**self.measures, **{k: own for k in names if k not in taken}}
-        )
+            for name, settings in self.measures.items():
+                taken.add(settings.get("source", name))
+        added = {name: own for name in names if name not in taken}
+        return replace(self, measures={**self.measures, **added})
 
     def timed(self) -> Config:
         """For data with times. All is time-weighted, unless the config itself says what is."""
@@ -58,21 +62,25 @@ class Config:
             return self.overlaid({"time_weighted": True})
         if any(own.get("time_weighted") for own in (self.shared, *self.measures.values())):
             return self
-        measures = {
-            name: {"time_weighted": with_times(self._measure(name)).time_weighted, **own}
-            for name, own in self.measures.items()
-        }
+        measures = {}
+        for name, own in self.measures.items():
+            weighted = with_times(self._measure(name)).time_weighted
+            measures[name] = {"time_weighted": weighted, **own}
         return replace(self, measures=measures)
 
     def default(self) -> Measure:
-        return Measure(**split(self.shared)[0])
+        of_measures, _ = split(self.shared)
+        return Measure(**of_measures)
 
     def run(self) -> RunSettings:
-        return RunSettings(**split(self.shared)[1])
+        _, of_run = split(self.shared)
+        return RunSettings(**of_run)
 
     def arguments(self) -> dict[str, Any]:
         """For `Study` or `RunEngine`. With no measures named, it takes whatever it is sent."""
-        run, default = self.run(), self.default()  # a bad shared one is not one measure's fault
+        # The shared settings are checked first, so that a bad one is not blamed on one measure.
+        run = self.run()
+        default = self.default()
         if default.controls:
             raise InputError("controls are one measure's; put them in a table such as [measures.x]")
         if default.formula:
@@ -85,13 +93,17 @@ class Config:
     def _measure(self, name: str) -> Measure:
         own = dict(self.measures[name])
         try:
-            if not isinstance(watched := own.pop("watch_only", False), bool):
+            watched = own.pop("watch_only", False)
+            if not isinstance(watched, bool):
                 raise InputError(f"watch_only is true or false, not {watched!r}")
             if watched and own.keys() & TARGET:
                 raise InputError("watch_only does not go with a target")
             if own.keys() & {"formula", "controls"}:
                 own.setdefault("time_weighted", False)
-            return Measure(**overlay(split(self.shared)[0], own | dict.fromkeys(TARGET * watched)))
+            if watched:
+                own |= dict.fromkeys(TARGET, None)  # This hides any shared target.
+            shared, _ = split(self.shared)
+            return Measure(**overlay(shared, own))
         except InputError as error:
             raise InputError(f"[measures.{name}]: {error}") from None
 
@@ -109,23 +121,31 @@ def read_config(path: str | os.PathLike[str]) -> Config:
 
 def decode_text(data: bytes) -> str:
     """A small text file, however an editor saved it."""
-    try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        from charset_normalizer import from_bytes
+    text = _decode(data)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\xa0", " ")  # Text that is pasted from a web page has no-break spaces.
+    return text.rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
 
-        likely = from_bytes(data, cp_isolation=["utf_16", "utf_16_le", "utf_16_be", "utf_32"])
-        text = str(likely.best() or data.decode("utf-8-sig", "surrogateescape").translate(_WINDOWS))
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+
+def _decode(data: bytes) -> str:
+    """As UTF-8, else as UTF-16 or UTF-32, else as UTF-8 with stray bytes of Windows-1252."""
+    if b"\0" not in data:  # Null bytes are valid UTF-8, but they point to a wider encoding.
+        with suppress(UnicodeDecodeError):
+            return data.decode("utf-8-sig")
+    from charset_normalizer import from_bytes
+
+    wide = from_bytes(data, cp_isolation=["utf_16", "utf_16_le", "utf_16_be", "utf_32"]).best()
+    if wide:
+        return str(wide)
+    return data.decode("utf-8-sig", "surrogateescape").translate(_WINDOWS)
 
 
 def _parse(document: dict[str, Any]) -> Config:
-    if not document:  # as a failed export leaves it; the run would go on for ever
+    if not document:  # A failed export leaves an empty file, and the run would go on for ever.
         raise InputError("the config is empty")
-    version = next((v for key, v in document.items() if key.strip().lower() == "version"), VERSION)
-    if type(version) is int and version > VERSION:  # before its keys, which may be new
+    # The version is checked before the keys, since a later release may have new ones.
+    version = _version(document)
+    if type(version) is int and version > VERSION:
         raise later_release(f"version {version}")
     top = _keys(document, ("version", "measures", *SETTINGS), "")
     if top.pop("version", VERSION) != VERSION:
@@ -133,10 +153,20 @@ def _parse(document: dict[str, Any]) -> Config:
     tables = top.pop("measures", {})
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
         raise InputError("give each measure a table of its own, such as [measures.wait]")
-    own = (*declared(Measure), "watch_only")
-    config = Config(top, {k: _keys(table, own, f"[measures.{k}]: ") for k, table in tables.items()})
-    config.arguments()
+    allowed = (*declared(Measure), "watch_only")
+    measures = {}
+    for name, table in tables.items():
+        measures[name] = _keys(table, allowed, f"[measures.{name}]: ")
+    config = Config(top, measures)
+    config.arguments()  # This checks every value, while an error can still name the file.
     return config
+
+
+def _version(document: dict[str, Any]) -> object:
+    for key, value in document.items():
+        if key.strip().lower() == "version":
+            return value
+    return VERSION
 
 
 def _keys(table: dict[str, Any], allowed: tuple[str, ...], place: str) -> dict[str, Any]:
@@ -150,6 +180,8 @@ def _keys(table: dict[str, Any], allowed: tuple[str, ...], place: str) -> dict[s
             raise InputError(f"{place}{unknown('key', given, allowed)}")
         if key in clean:
             raise InputError(f"{place}{key!r} is given twice")
-        is_choice = key in SETTINGS and type(SETTINGS[key].default) is type(value) is str
-        clean[key] = value.strip().lower() if is_choice else value
+        is_choice = key in SETTINGS and isinstance(SETTINGS[key].default, str)
+        if is_choice and isinstance(value, str):
+            value = value.strip().lower()
+        clean[key] = value
     return clean

@@ -13,13 +13,20 @@ _Subject = TypeVar("_Subject", bound=Callable[..., Any])
 
 def offered(without: Collection[str | Need]) -> list[str]:
     """The names of the settings, without those that are named or that need what is named."""
-    left_out = {"source", "time_weighted", *without}  # how data come, which no option chooses
-    return [name for name, it in SETTINGS.items() if not left_out & {name, *it.needs}]
+    # `source` and `time_weighted` say how the data come, which no option chooses.
+    left_out = {"source", "time_weighted", *without}
+    names = []
+    for name, setting in SETTINGS.items():
+        if name not in left_out and left_out.isdisjoint(setting.needs):
+            names.append(name)
+    return names
 
 
 def described(name: str) -> str:
-    default = SETTINGS[name].default
-    return SETTINGS[name].help + (f" Default {default}." if default else "")
+    setting = SETTINGS[name]
+    if setting.default:
+        return f"{setting.help} Default {setting.default}."
+    return setting.help
 
 
 def takes_settings(*without: str | Need) -> Callable[[_Subject], _Subject]:
@@ -27,18 +34,13 @@ def takes_settings(*without: str | Need) -> Callable[[_Subject], _Subject]:
 
     def decorate(subject: Any) -> Any:
         function = subject.__init__ if inspect.isclass(subject) else subject
-        *own, rest = (signature := inspect.signature(function)).parameters.values()
-        if own[-1].kind is rest.VAR_POSITIONAL:  # which it passes on to its base class
-            own[-1:] = [*inspect.signature(subject.__mro__[1].__init__).parameters.values()][1:-1]
-        more = [
-            inspect.Parameter(name, rest.KEYWORD_ONLY, default=SETTINGS[name].default)
-            for name in offered([*without, *(parameter.name for parameter in own)])
-        ]
-        signature = signature.replace(parameters=own + more)
+        signature = _with_settings(subject, inspect.signature(function), without)
 
         @wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - signature.parameters.keys():
+            unexpected = keywords.keys() - signature.parameters.keys()
+            if unexpected:
+                name = next(iter(unexpected))
                 raise TypeError(f"{subject.__name__}() got an unexpected keyword argument {name!r}")
             return function(*arguments, **keywords)
 
@@ -51,12 +53,33 @@ def takes_settings(*without: str | Need) -> Callable[[_Subject], _Subject]:
     return decorate
 
 
+def _with_settings(
+    subject: Any, signature: inspect.Signature, without: Collection[str | Need]
+) -> inspect.Signature:
+    """The signature, with a keyword for each setting in place of its final `**settings`."""
+    own = list(signature.parameters.values())[:-1]
+    if own[-1].kind is inspect.Parameter.VAR_POSITIONAL:
+        # A class passes its `*arguments` on to its base class, so those are shown instead.
+        base = subject.__mro__[1]
+        _self, *inherited, _settings = inspect.signature(base.__init__).parameters.values()
+        own = own[:-1] + inherited
+    taken = [parameter.name for parameter in own]
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=SETTINGS[name].default)
+        for name in offered([*without, *taken])
+    ]
+    return signature.replace(parameters=own + keywords)
+
+
 def documented(subject: _Subject) -> _Subject:
     """Put the settings that it takes in place of `{settings}` in its docstring."""
     names = [name for name in inspect.signature(subject).parameters if name in SETTINGS]
     text = inspect.cleandoc(subject.__doc__ or "")
-    own = {name for line in text.splitlines() for name in line.split(", ")}  # described by hand
-    listed = (f"{name}\n    {described(name)}" for name in names if name not in own)
+    # A setting that the docstring describes itself stands on a line, alone or with others.
+    already_described = set()
+    for line in text.splitlines():
+        already_described.update(line.split(", "))
+    listed = [f"{name}\n    {described(name)}" for name in names if name not in already_described]
     subject.__doc__ = text.replace("{settings}", "\n".join(listed))
     return subject
 

@@ -56,7 +56,11 @@ def means(name: str, value: Any) -> Means:
         raise InputError(
             f"{name} maps 1 to {MAX_CONTROLS} series to their known means, as in {{'service': 1.0}}"
         )
-    return Means({text(name, k): finite(f"the mean of {k!r}", x) for k, x in value.items()})
+    checked = Means()
+    for key, mean in value.items():
+        series = text(name, key)
+        checked[series] = finite(f"the mean of {series!r}", mean)
+    return checked
 
 
 def callback(name: str, value: object) -> None:
@@ -66,8 +70,10 @@ def callback(name: str, value: object) -> None:
 
 def choice(name: str, value: object, *allowed: object, also: str = "") -> None:
     if value not in allowed:
-        choices = " or ".join(filter(None, [*map(repr, allowed), also]))
-        raise InputError(f"{name} must be {choices}, not {value!r}")
+        choices = [repr(option) for option in allowed]
+        if also:
+            choices.append(also)
+        raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r}")
 
 
 def flag(name: str, value: object) -> bool:
