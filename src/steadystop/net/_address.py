@@ -15,6 +15,8 @@ _TCP = re.compile(r"(?:tcp://)?(?:(\[[\w:.%]+\]|[\w.-]+|\*):)?([0-9]{1,5}|\*)", 
 
 
 class Address(NamedTuple):
+    """An endpoint as ZeroMQ takes it. It is `local` if no other machine can reach it."""
+
     endpoint: str
     local: bool
     ipv6: bool = False
@@ -30,8 +32,11 @@ def parse(text: object, *, bind: bool = False) -> Address:
         raise InputError(
             f"an address is tcp://HOST:PORT, HOST:PORT, PORT or ipc://PATH, not {text!r}"
         )
-    host = "127.0.0.1" if (match[1] or "localhost").lower() == "localhost" else match[1]
-    port = "*" if match[2] == "*" or int(match[2]) == 0 else int(match[2])
+    host, digits = match.groups()
+    if host is None or host.lower() == "localhost":
+        host = "127.0.0.1"
+    any_port = digits == "*" or int(digits) == 0
+    port = "*" if any_port else int(digits)
     if not bind and "*" in (host, port):
         raise InputError(f"{text!r} is an address to bind to; give the server's host and port")
     try:
@@ -43,7 +48,7 @@ def parse(text: object, *, bind: bool = False) -> Address:
 
 def _anchored(path: str) -> str:
     """ZeroMQ looks a path up at each reconnection, when the program may be in another folder."""
-    if path[0] in "/@*":  # the latter two are no files
+    if path[0] in "/@*":  # @ starts an abstract socket's name, and * lets ZeroMQ pick a path.
         return path
     whole = os.path.join(os.getcwd(), path)
     return whole if len(os.fsencode(whole)) <= MAX_SOCKET_PATH else path

@@ -22,6 +22,8 @@ VERSION = 1  # of the "server" key; each has a fixture in tests/net/fixtures
 
 
 class _Engine(msgspec.Struct):
+    """What is stored of one engine."""
+
     id: bytes
     name: str
     applied: int
@@ -31,6 +33,8 @@ class _Engine(msgspec.Struct):
 
 
 class _Server(msgspec.Struct):
+    """What is stored under the key "server"."""
+
     version: int = VERSION
     engines: list[_Engine] = []
     counts: dict[str, int] = {}
@@ -42,9 +46,11 @@ class ServerCheckpoint:
     def __init__(self, path: File, registry: EngineRegistry, interval: float) -> None:
         self.path = Path(path).absolute()  # the program may change its folder
         self.urgent = False  # an engine is waiting for the next save
-        self._registry, self._interval = registry, interval
-        self._saved: tuple[int, bool] | None = None
-        self._at = self._took = 0.0
+        self._registry = registry
+        self._interval = interval
+        self._saved_state: tuple[int, bool] | None = None
+        self._saved_at = 0.0
+        self._took = 0.0  # seconds, for the last save
         target = self.path.resolve()
         self._lock_path = target.with_name(f".{target.name}.lock")
         try:
@@ -59,10 +65,7 @@ class ServerCheckpoint:
             raise InputError(f"another server is using the checkpoint {path}") from None
         except (OSError, NotImplementedError):  # some network file systems have no locks
             pass
-        scratch = re.compile(rf"\.{re.escape(target.name)}\.[0-9a-f]{{8}}\.tmp")
-        for file in target.parent.iterdir():  # left by a kill in the middle of a save
-            if scratch.fullmatch(file.name):
-                file.unlink()
+        _remove_drafts(target)
 
     def close(self) -> None:
         self._lock.release()
@@ -72,12 +75,14 @@ class ServerCheckpoint:
     def due(self) -> bool:
         """Saves on request take at most a fifth of the time."""
         wait = min(4 * self._took, self._interval) if self.urgent else self._interval
-        return time.monotonic() - self._at >= wait
+        return time.monotonic() - self._saved_at >= wait
 
     def save(self) -> None:
-        registry, start = self._registry, time.monotonic()
+        registry = self._registry
+        start = time.monotonic()
         self.urgent = False
-        if self._saved == (state := (registry.changes, registry.run.stopped)):
+        state = (registry.changes, registry.run.stopped)
+        if state == self._saved_state:
             return
         engines = [
             _Engine(key, e.name, e.applied, e.n, e.left, e.refusal)
@@ -85,15 +90,18 @@ class ServerCheckpoint:
         ]
         server = _Server(VERSION, engines, dict(registry.counts))
         _checkpoint.write(self.path, _schema.dump(registry.run, "Study") | {"server": server})
-        self._saved, self._at = state, time.monotonic()
-        self._took = self._at - start
+        self._saved_state = state
+        self._saved_at = time.monotonic()
+        self._took = self._saved_at - start
 
     def load(self) -> str:
         """Put the stored state into the registry's run. Says what was found."""
-        registry, given = self._registry, self._registry.run
+        registry = self._registry
+        given = registry.run
         with _checkpoint.loading(f"checkpoint {self.path}"):
             record = _schema.parse(*_checkpoint.read(self.path), "Study")
-            stored, server = _schema.rebuild(record), _server(record.server or {})
+            stored = _schema.rebuild(record)
+            server = _server(record.server or {})
         try:
             changed = _adapt(stored, given)
         except InputError as error:
@@ -105,7 +113,17 @@ class ServerCheckpoint:
         found = f"{self.path}, which holds {given.n:,} observations"
         if given.stopped:
             return f"the run in {found}, has stopped already"
-        return f"going on from {found}" + (", with a new target or budget" if changed else "")
+        if changed:
+            return f"going on from {found}, with a new target or budget"
+        return f"going on from {found}"
+
+
+def _remove_drafts(target: Path) -> None:
+    """A kill in the middle of a save leaves its temporary file behind."""
+    draft = re.compile(rf"\.{re.escape(target.name)}\.[0-9a-f]{{8}}\.tmp")
+    for file in target.parent.iterdir():
+        if draft.fullmatch(file.name):
+            file.unlink()
 
 
 def _server(stored: Any) -> _Server:
@@ -120,23 +138,25 @@ def _adapt(stored: RunEngine, given: RunEngine) -> bool:
     if given.n not in (0, stored.n):
         raise InputError("the study has other observations already")
     _same("confidence", stored.joint.confidence, given.joint.confidence)
-    named, old = given.measures, stored.measures
-    for name in named.keys() - old.keys():
-        _same(f"the measure {name!r}", "absent", "given")
+    named = given.measures
+    added = named.keys() - stored.measures.keys()
+    if added:
+        raise _mismatch(f"the measure {next(iter(added))!r}", "absent", "given")
     if stored.default and given.default:
         _compare("every new metric", stored.default, given.default)
     targets = {}
-    for name, measure in old.items():
+    for name, measure in stored.measures.items():
         wanted = named.get(name, given.default)
         if wanted is None:
-            _same(f"the measure {name!r}", "present", "not given")
-            continue
-        if measure.time_weighted and name not in named.keys() - given.adaptable:
-            wanted = with_times(wanted)  # it came with times
+            raise _mismatch(f"the measure {name!r}", "present", "not given")
+        adaptable = name not in named or name in given.adaptable
+        if measure.time_weighted and adaptable:
+            wanted = with_times(wanted)  # It became time-weighted when its data came with times.
         _compare(repr(name), measure, wanted)
         if wanted != measure:
             targets[name] = {key: getattr(wanted, key) for key in TARGET}
-    if changed := bool(targets) or stored.budget.settings != given.budget.settings:
+    changed = bool(targets) or stored.budget.settings != given.budget.settings
+    if changed:
         stored.retarget(targets, BudgetMeter(given.budget.settings, stored.budget.seconds()))
     return changed
 
@@ -149,7 +169,11 @@ def _compare(what: str, old: Measure, new: Measure) -> None:
 
 def _same(what: str, old: object, new: object) -> None:
     if old != new:
-        raise InputError(
-            f"{what} is {old} there and {new} here; only targets and budgets can change, "
-            "so give the same settings or another file"
-        )
+        raise _mismatch(what, old, new)
+
+
+def _mismatch(what: str, old: object, new: object) -> InputError:
+    return InputError(
+        f"{what} is {old} there and {new} here; only targets and budgets can change, "
+        "so give the same settings or another file"
+    )

@@ -22,7 +22,9 @@ from steadystop.results._result import Result, result_from
 from steadystop.results._results import Results
 
 # Plain integers: combining pyzmq's enums takes longer than sending.
-_NOW, _MORE, _READABLE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
+_NOW = int(zmq.NOBLOCK)
+_MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
+_READABLE = int(zmq.POLLIN)
 
 
 @cache
@@ -51,7 +53,8 @@ class Connection:
         self.open()
 
     def open(self) -> None:
-        self._socket = socket = _context(os.getpid()).socket(zmq.DEALER)
+        socket = _context(os.getpid()).socket(zmq.DEALER)
+        self._socket = socket
         self._denials = None
         try:
             socket.sndhwm = 64
@@ -128,23 +131,31 @@ def ask_status(
     connection: Connection, timeout: float, instead: Callable[[], Any] = lambda: None
 ) -> dict[str, Any]:
     """The server's report, or what `instead` gives first. Closes the connection."""
-    start = time.monotonic()
-    asked, pause = start, 0.0
+    now = time.monotonic()
+    deadline = now + timeout
+    next_request = now
+    pause = 0.0
     with contextlib.closing(connection):
-        while (now := time.monotonic()) < start + timeout:
-            if now >= asked + pause:  # again, in case the server has restarted
+        while now < deadline:
+            # The request is repeated, ever more rarely, in case the server has restarted.
+            if now >= next_request:
                 connection.send([Request(Ask.STATUS).encode()])
-                asked, pause = now, pause + 1
+                pause += 1
+                next_request = now + pause
             connection.wait(0.05)
             reply = connection.receive()
-            if report := json.loads(reply.text) if reply else instead():
+            report = json.loads(reply.text) if reply else instead()
+            if report:
                 return dict(report)
+            now = time.monotonic()
     raise connection.silence(timeout)
 
 
 def results(report: Mapping[str, Any]) -> Results:
     """Fields that a newer server has added are left out."""
-    known, metrics = {field.name for field in fields(Result)}, report["metrics"].items()
-    return Results(
-        {name: result_from(**{k: it[k] for k in known & it.keys()}) for name, it in metrics}
-    )
+    known = {field.name for field in fields(Result)}
+    found = Results()
+    for name, sent in report["metrics"].items():
+        plain = {key: value for key, value in sent.items() if key in known}
+        found[name] = result_from(**plain)
+    return found

@@ -27,13 +27,20 @@ def generate(stem: File) -> None:
     """Write a new pair of files. Only its owner can read the secret one."""
     public, secret = (key.decode() for key in zmq.curve_keypair())
     shared = f'curve\n    public-key = "{public}"\n'
-    texts = (
-        f"# A public CURVE key: give it to the other side.\n{shared}",
-        f'# A secret CURVE key: keep it to yourself.\n{shared}    secret-key = "{secret}"\n',
+    public_text = f"# A public CURVE key: give it to the other side.\n{shared}"
+    secret_text = (
+        f'# A secret CURVE key: keep it to yourself.\n{shared}    secret-key = "{secret}"\n'
     )
-    for path, text, mode in zip(paths(stem), texts, (0o644, 0o600), strict=True):
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
-            file.write(text)
+    public_path, secret_path = paths(stem)
+    _create(public_path, public_text, 0o644)
+    _create(secret_path, secret_text, 0o600)
+
+
+def _create(path: Path, text: str, mode: int) -> None:
+    """The file has its mode from the start, and never replaces another."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+    with open(descriptor, "w") as file:
+        file.write(text)
 
 
 def read(path: File, which: str) -> bytes:
@@ -50,8 +57,10 @@ def read(path: File, which: str) -> bytes:
 
 def allowed(places: File | Iterable[File]) -> set[bytes]:
     """The public keys in these files, and in the *.key files of these folders."""
+    if isinstance(places, str | os.PathLike):
+        places = [places]
     keys = set()
-    for place in map(Path, [places] if isinstance(places, str | os.PathLike) else places):
+    for place in map(Path, places):
         files = sorted(place.glob("*.key")) if place.is_dir() else [place]
         if not files:
             raise InputError(f"the folder {place} has no *.key files")

@@ -48,7 +48,8 @@ def _terminate(*_: object) -> None:
     """Works in other threads, since the interrupted code may hold a client's lock."""
 
     def end() -> None:
-        (closing := threading.Thread(target=_close_all)).start()
+        closing = threading.Thread(target=_close_all)
+        closing.start()
         closing.join(HURRIED)
         if closing.is_alive():
             _tell("the worker was terminated first")

@@ -27,6 +27,7 @@ from steadystop.net._wire import (
     Code,
     Rejection,
     Reply,
+    Request,
     decode_request,
 )
 from steadystop.results._results import Results
@@ -95,7 +96,8 @@ class Server:
             raise InputError(f"linger must not be negative, but is {linger!r}")
         callback("log", log)
         interval = positive("checkpoint_seconds", checkpoint_seconds)
-        self._run, self._linger = run_of(study), linger
+        self._run = run_of(study)
+        self._linger = linger
         self._idle = math.inf if idle_timeout is None else positive("idle_timeout", idle_timeout)
         self._log = log or logging.getLogger("steadystop").info
         self._registry = EngineRegistry(self._run, self._log)
@@ -110,15 +112,17 @@ class Server:
                     self._log(self._checkpoint.load())
                 self._checkpoint.save()  # better to learn now that it cannot be written
             self._resources = stack.pop_all()
-        self._omits = OMITS * self._registry.omits()
+        self._omits = OMITS if self._registry.omits() else 0
         self._stop: bytes | None = None  # the reply to everything, once the stop is durable
         self._stopped_at = math.inf
         self._busy_at = time.monotonic() if self._registry.engines else math.inf
-        self._cache: tuple[object, dict[str, Any]] = None, {}
+        self._cached_results: dict[str, Any] = {}
+        self._cached_state: tuple[int, bool] | None = None
         self._thread: threading.Thread | None = None
         self._error: BaseException | None = None
         self._quit = False
-        self._over, self._closed = threading.Event(), threading.Event()
+        self._over = threading.Event()
+        self._closed = threading.Event()
 
     def __enter__(self) -> Self:
         return self.start()
@@ -178,15 +182,19 @@ class Server:
 
     def _status_text(self) -> bytes:
         """The analysis is the dear part, so it is repeated only when there are new data."""
-        if self._cache[0] != (version := (self._registry.changes, self._run.stopped)):
+        state = (self._registry.changes, self._run.stopped)
+        if state != self._cached_state:
             try:
-                self._cache = version, self._results()
+                self._cached_results = self._results()
             except Exception as error:  # a question must not end the run
                 raise Rejection(Code.REFUSED, f"the analysis failed: {error!r}") from None
-        return msgspec.json.encode(self._cache[1] | self._registry.report())
+            self._cached_state = state
+        return msgspec.json.encode(self._cached_results | self._registry.report())
 
     def _raise(self) -> None:
-        error, self._error = self._error, None
+        """Raise what made the server fail, but only once."""
+        error = self._error
+        self._error = None
         if error is not None:
             raise error
 
@@ -200,12 +208,7 @@ class Server:
         try:
             while not self._quit:
                 self._keep_time()
-                end = time.monotonic() + TICK
-                while not self._quit and (left := end - time.monotonic()) > 0:
-                    if message := self._socket.receive():
-                        self._handle(*message)
-                    else:
-                        self._socket.wait(left + 0.001)
+                self._handle_until(time.monotonic() + TICK)
                 self._socket.wait(0)
             self._save()
         except BaseException as error:
@@ -213,58 +216,78 @@ class Server:
         finally:
             self._release()
 
+    def _handle_until(self, end: float) -> None:
+        while not self._quit:
+            left = end - time.monotonic()
+            if left <= 0:
+                return
+            message = self._socket.receive()
+            if message is None:
+                self._socket.wait(left + 0.001)
+            else:
+                self._handle(*message)
+
     def _handle(self, route: bytes, frames: list[Any]) -> None:
         registry = self._registry
         try:
             request = decode_request(frames)
             if request.kind in (Ask.STATUS, Ask.BYE):
                 self._socket.expect_end(frames[0])
-                if request.kind is Ask.BYE:
-                    registry.leave(request)
-                    reply = Reply(Answer.GOODBYE)
-                else:
-                    reply = Reply(Answer.STATUS, text=self._status_text())
-                self._socket.send(route, reply.encode())
+                self._socket.send(route, self._last_reply(request).encode())
                 return
             if request.engine not in registry.engines:
                 self._socket.check_room(frames[0])
             engine = registry.engine(request)
-            engine.route, self._busy_at = route, engine.seen
+            engine.route = route
+            self._busy_at = engine.seen
             gap = request.sequence > engine.applied
             if request.kind is Ask.DATA:
                 registry.apply(engine, request, frames[1:])
         except Rejection as error:
-            registry.counts["rejected"] += 1
-            if registry.counts["rejected"] <= MOST_COMPLAINTS:
-                self._log(f"rejected a message: {error}")
-            self._socket.send(
-                route, Reply(Answer.ERROR, error.code, text=str(error).encode()).encode()
-            )
+            self._reject(route, error)
             return
         if self._run.stopped and self._stop is None:
             self._announce()
             return
         if self._checkpoint is None:
             engine.durable = engine.applied
-        self._answer(engine, RESEND * gap)
+        self._answer(engine, RESEND if gap else 0)
         if self._checkpoint and request.flags & SYNC and engine.durable < engine.applied:
             self._checkpoint.urgent = True
 
+    def _last_reply(self, request: Request) -> Reply:
+        """The reply to a goodbye or a request for the status. Either may end its connection."""
+        if request.kind is Ask.BYE:
+            self._registry.leave(request)
+            return Reply(Answer.GOODBYE)
+        return Reply(Answer.STATUS, text=self._status_text())
+
+    def _reject(self, route: bytes, error: Rejection) -> None:
+        counts = self._registry.counts
+        counts["rejected"] += 1
+        if counts["rejected"] <= MOST_COMPLAINTS:
+            self._log(f"rejected a message: {error}")
+        reply = Reply(Answer.ERROR, error.code, text=str(error).encode())
+        self._socket.send(route, reply.encode())
+
     def _answer(self, engine: Engine, flags: int = 0) -> None:
-        if engine.route is not None and engine.refusal is None:
-            ack = Reply(
-                Answer.ACK, flags | self._omits, engine.attempt, engine.applied, engine.durable
-            )
-            self._socket.send(engine.route, self._stop or ack.encode())
+        if engine.route is None or engine.refusal is not None:
+            return
+        if self._stop is not None:
+            self._socket.send(engine.route, self._stop)
+            return
+        ack = Reply(Answer.ACK, flags | self._omits, engine.attempt, engine.applied, engine.durable)
+        self._socket.send(engine.route, ack.encode())
 
     def _save(self, tell: bool = True) -> None:
-        if self._checkpoint is not None:
-            self._checkpoint.save()
-            for engine in self._registry.engines.values():
-                if engine.durable < engine.applied:
-                    engine.durable = engine.applied
-                    if tell:
-                        self._answer(engine)
+        if self._checkpoint is None:
+            return
+        self._checkpoint.save()
+        for engine in self._registry.engines.values():
+            if engine.durable < engine.applied:
+                engine.durable = engine.applied
+                if tell:
+                    self._answer(engine)
 
     def _announce(self) -> None:
         """Save first: a stop that an engine has heard must never be taken back."""
@@ -285,7 +308,8 @@ class Server:
             return
         if self._stop is not None:
             heard = now >= self._stopped_at + PATIENCE or not self._registry.active()
-            if heard and now >= max(self._stopped_at, self._registry.joined) + self._linger:
+            lingered = now >= max(self._stopped_at, self._registry.joined) + self._linger
+            if heard and lingered:
                 self._over.set()
         elif now >= self._busy_at + self._idle and not self._registry.active():
             self._log(f"no engine has run for {self._idle:g} seconds")

@@ -27,11 +27,17 @@ from steadystop.net._wire import (
     keep_frames_mapped,
 )
 
-_NOW, _MORE, _READABLE = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.POLLIN)
+# Plain integers are quicker to pass than pyzmq's enums.
+_NOW = int(zmq.NOBLOCK)
+_MORE = int(zmq.SNDMORE)
+_READABLE = int(zmq.POLLIN)
+
 SPARE_FILES = 48  # for checkpoints, imports, and connections that are being turned away
 
 
 class ServerSocket:
+    """Listens from construction on, and adds denied keys and dropped connections to `counts`."""
+
     def __init__(
         self,
         address: str,
@@ -62,25 +68,33 @@ class ServerSocket:
         self._finished: set[Any] = set()  # descriptors of connections that may now end
         self._context = zmq.Context()
         self._context.linger = 0
-        self._socket = router = self._context.socket(zmq.ROUTER)
+        self._socket = self._context.socket(zmq.ROUTER)
         try:
-            self._requests = self._context.socket(zmq.REP)  # ZeroMQ asks here whom to let in
-            if secret:
-                self._requests.bind("inproc://zeromq.zap.01")
-                router.curve_secretkey, router.curve_server = secret, True
-            router.ipv6 = where.ipv6
-            router.rcvhwm, router.sndhwm, router.backlog = 4, 64, 1024
-            router.maxmsgsize = 2 * MAX_FRAME  # a little over the limit is told why; more is cut
-            router.monitor("inproc://events", zmq.EVENT_DISCONNECTED)
-            self._events = self._context.socket(zmq.PAIR)
-            self._events.rcvhwm = 0  # a full queue would stall ZeroMQ's own thread
-            self._events.connect("inproc://events")
-            router.bind(where.endpoint)
+            self._listen(where, secret)
         except zmq.ZMQError as error:
             self.close()
             text = f"cannot listen there: {zmq.strerror(error.errno or 0)}"
             raise OSError(error.errno, text, where.endpoint) from None
-        self.address = router.get_string(zmq.LAST_ENDPOINT)
+        self.address = self._socket.get_string(zmq.LAST_ENDPOINT)
+
+    def _listen(self, where: _address.Address, secret: bytes | None) -> None:
+        router = self._socket
+        self._requests = self._context.socket(zmq.REP)  # ZeroMQ asks here whom to let in
+        if secret:
+            self._requests.bind("inproc://zeromq.zap.01")
+            router.curve_secretkey = secret
+            router.curve_server = True
+        router.ipv6 = where.ipv6
+        router.rcvhwm = 4
+        router.sndhwm = 64
+        router.backlog = 1024
+        # A frame that is a little too large gets a reply that says so. A larger one is cut off.
+        router.maxmsgsize = 2 * MAX_FRAME
+        router.monitor("inproc://events", zmq.EVENT_DISCONNECTED)
+        self._events = self._context.socket(zmq.PAIR)
+        self._events.rcvhwm = 0  # a full queue would stall ZeroMQ's own thread
+        self._events.connect("inproc://events")
+        router.bind(where.endpoint)
 
     def close(self) -> None:
         self._socket.disable_monitor()
@@ -101,7 +115,8 @@ class ServerSocket:
             route = self._socket.recv(_NOW)
         except zmq.Again:
             return None
-        frames = [frame := self._socket.recv(copy=False)]
+        frame = self._socket.recv(copy=False)
+        frames = [frame]
         while frame.more:
             frame = self._socket.recv(copy=False)
             if len(frames) <= MAX_FRAMES:
@@ -132,14 +147,17 @@ class ServerSocket:
     def _count_drops(self) -> None:
         while self._events.poll(0):
             descriptor = int(recv_monitor_message(self._events)["value"])
-            self._counts["dropped"] += descriptor not in self._finished
-            self._finished.discard(descriptor)
+            if descriptor in self._finished:
+                self._finished.remove(descriptor)
+            else:
+                self._counts["dropped"] += 1
 
     def _authenticate(self) -> None:
         while self._requests.poll(0):
             version, number, *_, key = self._requests.recv_multipart()
             known = len(key) == 32 and z85.encode(key) in self._allowed
-            self._counts["denied"] += not known
+            if not known:
+                self._counts["denied"] += 1
             code = b"200" if known else b"400"
             self._requests.send_multipart([version, number, code, b"", b"", b""])
 
