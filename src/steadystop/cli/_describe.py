@@ -15,10 +15,10 @@ def describe(reader: Reader, as_json: bool) -> str:
     if as_json:
         return json.dumps(found)
     units = found["units"]
-    columns = [
-        f"{name}: {role}" + (f", in {units[name]}" if name in units else "")
-        for name, role in found["columns"].items()
-    ]
+    columns = []
+    for name, role in found["columns"].items():
+        unit = f", in {units[name]}" if name in units else ""
+        columns.append(f"{name}: {role}{unit}")
     groups = [f"{name}: {listing(values, 8)}" for name, values in found["groups"].items()]
     groups += [f"{group}: {count:,} rows" for group, count in found["by"].items()]
     sections = {
@@ -33,8 +33,18 @@ def describe(reader: Reader, as_json: bool) -> str:
     }
     lines = []
     for title, texts in sections.items():
-        if len(texts) > _SHOWN:
-            texts = [*texts[:_SHOWN], f"and {len(texts) - _SHOWN:,} more; --json lists all"]
-        for index, text in enumerate(texts or [None]):
-            lines.append(f"{'' if index else title:9}{printable(text or 'none')}")
+        lines += _section(title, texts)
     return "\n".join(lines)
+
+
+def _section(title: str, texts: list[Any]) -> list[str]:
+    """A line for each text, with the title in the margin of the first."""
+    if not texts:
+        texts = ["none"]
+    if len(texts) > _SHOWN:
+        texts = [*texts[:_SHOWN], f"and {len(texts) - _SHOWN:,} more; --json lists all"]
+    lines = []
+    for index, text in enumerate(texts):
+        margin = title if index == 0 else ""
+        lines.append(f"{margin:9}{printable(text or 'none')}")
+    return lines

@@ -6,14 +6,17 @@ from typer.core import TyperCommand
 
 
 class Command(TyperCommand):
+    """A command whose help lists its arguments, and then its options."""
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *(_typed(it) for it in self.params if _is_argument(it))]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         every: list[Any] = self.get_params(ctx)
         arguments = [(_typed(it), it.help or "") for it in every if _is_argument(it)]
-        options = [it.get_help_record(ctx) for it in every if not _is_argument(it)]
-        for title, rows in (("Arguments", arguments), ("Options", list(filter(None, options)))):
+        records = [it.get_help_record(ctx) for it in every if not _is_argument(it)]
+        options = [record for record in records if record]  # A hidden option has no record.
+        for title, rows in (("Arguments", arguments), ("Options", options)):
             if rows:
                 with formatter.section(title):
                     formatter.write_dl(rows)

@@ -10,6 +10,8 @@ from steadystop.readers._columns import ReadRequest
 
 @dataclass(frozen=True)
 class Input:
+    """The options of the commands that read a file or a program's output."""
+
     column: Columns = None
     time_column: Annotated[
         str | None,
@@ -38,10 +40,8 @@ class Input:
     def request(self, columns: list[str]) -> ReadRequest:
         where: dict[str, list[str]] = {}
         for condition in self.where or ():
-            name, equals, value = condition.partition("=")
-            if not (name.strip() and equals) or name[-1] in "!<>" or value.startswith("="):
-                raise InputError(f"--where takes COLUMN=VALUE, not {condition!r}.")
-            where.setdefault(name.strip(), []).append(value.strip())
+            name, value = _split_condition(condition)
+            where.setdefault(name, []).append(value)
         return ReadRequest(
             columns,
             time=self.time_column,
@@ -61,3 +61,11 @@ class Input:
         if text.isdecimal() and len(text) < 10:
             return int(text)
         return [name.strip() for name in text.split(",")]
+
+
+def _split_condition(condition: str) -> tuple[str, str]:
+    name, equals, value = condition.partition("=")
+    other_operator = name.endswith(("!", "<", ">")) or value.startswith("=")
+    if not name.strip() or not equals or other_operator:
+        raise InputError(f"--where takes COLUMN=VALUE, not {condition!r}.")
+    return name.strip(), value.strip()

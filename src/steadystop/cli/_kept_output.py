@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 from typing import Self
 
@@ -14,16 +13,19 @@ class KeptOutput:
 
     def __init__(self, name: str, note: Callable[[str], None]) -> None:
         self.error: str | None = None  # of a write; nothing more is written then
-        self._name, self._note = name, note
-        self._path = path = Path(name).resolve()
+        self._name = name
+        self._note = note
+        self._path = Path(name).resolve()
         self._earlier: Path | None = None
+        if name == "-":
+            self._file = sys.stderr.buffer
+            return
         # Opening it first refuses a file that is not ours to write, and changes nothing.
-        self._file = sys.stderr.buffer if name == "-" else Path(name).open("ab")  # noqa: SIM115
-        if name != "-" and path.is_file() and path.stat().st_size:
+        self._file = Path(name).open("ab")  # noqa: SIM115
+        if self._path.is_file() and self._path.stat().st_size:
             self._file.close()
-            names = (path.with_name(f"{path.name}.{k}") for k in count(1))
-            self._earlier = path.rename(next(it for it in names if not os.path.lexists(it)))
-            self._file = path.open("xb")
+            self._earlier = self._path.rename(_free_name(self._path))
+            self._file = self._path.open("xb")
 
     def __enter__(self) -> Self:
         return self
@@ -42,7 +44,17 @@ class KeptOutput:
             return
         with suppress(OSError):  # it would try the failed write again
             self._file.close()
-        if self._earlier and not (self._path.exists() and self._path.stat().st_size):
-            self._earlier.replace(self._path)
-        elif self._earlier:
+        if self._earlier is None:
+            return
+        if self._path.exists() and self._path.stat().st_size:
             self._note(f"{self._name} was there already, and is now {self._earlier.name}")
+        else:
+            self._earlier.replace(self._path)
+
+
+def _free_name(path: Path) -> Path:
+    """The first of NAME.1, NAME.2 and so on that is not taken."""
+    number = 1
+    while os.path.lexists(f"{path}.{number}"):
+        number += 1
+    return Path(f"{path}.{number}")

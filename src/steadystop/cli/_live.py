@@ -21,6 +21,8 @@ PAUSE = 0.05  # seconds between looks at a quiet source
 
 @dataclass(frozen=True)
 class Stopping:
+    """The options that say how to end a simulation, and how long to wait for its columns."""
+
     signal: Annotated[
         str | None, option("The signal that ends the simulation. Default TERM.", metavar="NAME")
     ] = None
@@ -60,7 +62,9 @@ class Live:
 
     def __init__(self, feed: Feed, session: Session, stopping: Stopping) -> None:
         self.interrupted = False
-        self._feed, self._session, self._wait = feed, session, stopping.column_wait
+        self._feed = feed
+        self._session = session
+        self._wait = stopping.column_wait
         self._deadline = math.inf
         self._labels: dict[Reader, str] = {}
         self._handlers: dict[int, Any] = {}
@@ -68,8 +72,11 @@ class Live:
     def __enter__(self) -> Self:
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             number = getattr(signal, name, None)
-            if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
-                self._handlers[number] = signal.signal(number, self._interrupt)
+            if number is None:  # Windows has no SIGHUP.
+                continue
+            if name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN:
+                continue  # Under nohup, the run is meant to outlast its terminal.
+            self._handlers[number] = signal.signal(number, self._interrupt)
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -82,25 +89,31 @@ class Live:
         self.interrupted = True
 
     def going(self, readers: Iterable[Reader]) -> bool:
-        """Whether to read on. A misspelt column must not leave a simulation running for ever."""
+        """Whether to read on."""
         for reader, label in self._labels.items():
             if self._feed.run.budget.out(reader.rows.counts.total()):
                 self.take(reader, reader.release(), label)
         self._feed.run.poll()
-        absent = next(filter(None, (reader.waiting() for reader in readers)), None)
+        self._wait_for_columns(readers)
+        return not (self.interrupted or self._feed.run.stopped)
+
+    def _wait_for_columns(self, readers: Iterable[Reader]) -> None:
+        """A misspelt column must not leave a simulation running for ever."""
+        absent = _first_absence(readers)
         if absent is None:
             self._deadline = math.inf
         elif time.monotonic() >= self._deadline:
             raise InputError(f"{absent} If it comes later in the output, raise --column-wait.")
-        elif self._deadline == math.inf != self._wait:
+        elif self._deadline == math.inf and self._wait != math.inf:
             self._deadline = time.monotonic() + self._wait
             self._session.note(f"so far, {absent}")
-        return not (self.interrupted or self._feed.run.stopped)
 
     def take(self, reader: Reader, blocks: Iterable[Block], label: str = "") -> None:
         """Feed blocks up to the stop. What follows it is not looked at, bad or not."""
         self._labels[reader] = label
-        for block in blocks if not self._feed.run.stopped else ():
+        if self._feed.run.stopped:
+            return
+        for block in blocks:
             if self._feed.add(reader, block, label):
                 return
 
@@ -113,3 +126,12 @@ class Live:
             raise
         except InputError as error:
             self._session.note(str(error))
+
+
+def _first_absence(readers: Iterable[Reader]) -> InputError | None:
+    """The complaint of the first reader that still waits for a column."""
+    for reader in readers:
+        absent = reader.waiting()
+        if absent:
+            return absent
+    return None

@@ -61,8 +61,14 @@ def _flush(stream: TextIO) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def main() -> None:
-    _open_closed_streams()
+def _needed_commands() -> tuple[str, ...]:
+    """Only the command that is asked for is imported, which shortens its start."""
+    if len(sys.argv) > 1 and sys.argv[1] in COMMANDS:
+        return (sys.argv[1],)
+    return COMMANDS
+
+
+def _application(names: tuple[str, ...]) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -71,15 +77,27 @@ def main() -> None:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for name in [name for name in COMMANDS if sys.argv[1:2] == [name]] or COMMANDS:
+    for name in names:
         module = import_module(f"steadystop.cli._{name}")
         context = getattr(module, "CONTEXT", None)
         summary = (inspect.getdoc(module.command) or "").partition("\n\n")[0]
         register = app.command(name, cls=Command, context_settings=context, short_help=summary)
         register(with_groups(module.command))
+    return app
+
+
+def _message(error: InputError | OSError) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
+
+
+def main() -> None:
+    _open_closed_streams()
+    app = _application(_needed_commands())
     for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
     try:
         try:
             app(prog_name="steadystop")
@@ -88,11 +106,8 @@ def main() -> None:
     except BrokenPipeError:
         sys.exit(1)
     except (InputError, OSError) as error:
-        text = str(error)
-        if isinstance(error, OSError) and error.filename and error.strerror:
-            text = f"{error.filename}: {error.strerror}"
         with suppress(OSError):
-            print(f"steadystop: error: {printable(text)}", file=sys.stderr)
+            print(f"steadystop: error: {printable(_message(error))}", file=sys.stderr)
         sys.exit(2)
     finally:
         _flush(sys.stdout)

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_type_hints
 
 from typer import Option
 
@@ -39,6 +39,8 @@ ReplicationSettings = Annotated[Config, (Need.ROWS, Need.SERIES, "warmup", "min_
 
 @dataclass(frozen=True)
 class Output:
+    """The options that say how to show progress and results."""
+
     json: Annotated[bool, option("Print one JSON object on standard output.", "--json")] = False
     diagnostics: Annotated[bool, option("Add tests of the batch means.", "--diagnostics")] = False
     progress: Annotated[
@@ -63,34 +65,31 @@ class LiveOutput(Output):
     ] = None
 
 
+class _Group(NamedTuple):
+    """The options that stand for one parameter of a command, and what makes it from them."""
+
+    make: Callable[..., Any]
+    members: list[inspect.Parameter]
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """`command` as typer needs it: each dataclass parameter replaced by its fields."""
-    flat, groups = [], dict[str, tuple[Callable[..., Any], list[inspect.Parameter]]]()
+    flat = []
+    groups = {}
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
-        if isinstance(group := parameter.annotation, type) and is_dataclass(group):
-            hints = get_type_hints(group, include_extras=True)
-            groups[name] = (
-                group,
-                [_keyword(f.name, hints[f.name], f.default) for f in fields(group)],
-            )
-        elif get_args(group)[:1] == (Config,):
-            file = option("A study in TOML. Options replace its top-level keys.", metavar="FILE")
-            formula = option(
-                "Also estimate this, such as cv=sqrt(var(x))/mean(x). Repeatable.",
-                metavar="NAME=FORMULA",
-            )
-            members = [*map(_setting, offered(get_args(group)[1]))]
-            if "formula" not in get_args(group)[1]:
-                members.append(_keyword("formula", Annotated[list[str] | None, formula]))
-            groups[name] = _config, [*members, _keyword("config", Annotated[Path | None, file])]
-        flat += groups[name][1] if name in groups else [_keyword(name, group, parameter.default)]
+        group = _group(parameter.annotation)
+        if group is None:
+            flat.append(_keyword(name, parameter.annotation, parameter.default))
+        else:
+            flat += group.members
+            groups[name] = group
 
     @wraps(command)
     def call(**given: Any) -> None:
-        built = {
-            name: make(**{member.name: given.pop(member.name) for member in members})
-            for name, (make, members) in groups.items()
-        }
+        built = {}
+        for name, group in groups.items():
+            values = {member.name: given.pop(member.name) for member in group.members}
+            built[name] = group.make(**values)
         command(**given, **built)
 
     call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
@@ -99,32 +98,77 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
+def _group(annotation: Any) -> _Group | None:
+    """The group that a parameter of this type stands for, if any."""
+    if isinstance(annotation, type) and is_dataclass(annotation):
+        hints = get_type_hints(annotation, include_extras=True)
+        members = [_keyword(f.name, hints[f.name], f.default) for f in fields(annotation)]
+        return _Group(annotation, members)
+    arguments = get_args(annotation)
+    if arguments and arguments[0] is Config:
+        return _Group(_config, _config_options(without=arguments[1]))
+    return None
+
+
+def _config_options(without: tuple[str | Need, ...]) -> list[inspect.Parameter]:
+    members = [_setting(name) for name in offered(without)]
+    if "formula" not in without:
+        formula = option(
+            "Also estimate this, such as cv=sqrt(var(x))/mean(x). Repeatable.",
+            metavar="NAME=FORMULA",
+        )
+        members.append(_keyword("formula", Annotated[list[str] | None, formula]))
+    file = option("A study in TOML. Options replace its top-level keys.", metavar="FILE")
+    members.append(_keyword("config", Annotated[Path | None, file]))
+    return members
+
+
 def _keyword(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, kind, default=default, annotation=annotation)
 
 
 def _setting(name: str) -> inspect.Parameter:
-    it, flag = SETTINGS[name], "--" + name.replace("_", "-")
-    if it.default is False:
+    setting = SETTINGS[name]
+    flag = "--" + name.replace("_", "-")
+    if setting.default is False:
         return _keyword(name, Annotated[bool | None, option(described(name), flag)])
-    form: Any = Literal.__getitem__(it.check) if isinstance(it.check, tuple) else str
-    return _keyword(name, Annotated[form | None, option(described(name), flag, metavar=it.metavar)])
+    form: Any = str
+    if isinstance(setting.check, tuple):  # These are its choices.
+        form = Literal.__getitem__(setting.check)
+    its_option = option(described(name), flag, metavar=setting.metavar)
+    return _keyword(name, Annotated[form | None, its_option])
 
 
 def _config(config: Path | None, formula: list[str] | None = None, **options: Any) -> Config:
     """The config file, or an empty one, with the options laid over its top level."""
     given = {name: value for name, value in options.items() if value is not None}
-    for name in (name for name in given if SETTINGS[name].metavar and isinstance(given[name], str)):
-        for number in (float, int):  # other text is left for the setting's own check
-            with suppress(ValueError):
-                given[name] = number(options[name])
-    found = (read_config(config) if config else Config()).overlaid(given)
-    for name, equals, text in (one.partition("=") for one in formula or ()):
-        if not (equals and (name := name.strip())) or name[-1] in "<>":
-            raise InputError(f"--formula takes NAME=FORMULA, not {name + equals + text!r}.")
-        if name in found.measures:
-            raise InputError(f"--formula: there is a measure {name!r} already.")
-        Measure(formula=text)
-        found = found.measuring([name], formula=text.strip())
+    for name, value in given.items():
+        if SETTINGS[name].metavar and isinstance(value, str):
+            given[name] = _as_number(value)
+    found = read_config(config) if config else Config()
+    found = found.overlaid(given)
+    for definition in formula or ():
+        found = _with_formula(found, definition)
     return found
+
+
+def _as_number(text: str) -> int | float | str:
+    """Text that is no number is left for the setting's own check."""
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def _with_formula(config: Config, definition: str) -> Config:
+    name, equals, text = definition.partition("=")
+    if equals:
+        name = name.strip()
+    if not equals or not name or name.endswith(("<", ">")):
+        raise InputError(f"--formula takes NAME=FORMULA, not {name + equals + text!r}.")
+    if name in config.measures:
+        raise InputError(f"--formula: there is a measure {name!r} already.")
+    Measure(formula=text)  # A bad formula is refused here, where no config table gets the blame.
+    return config.measuring([name], formula=text.strip())

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -24,6 +24,13 @@ from steadystop.readers._reader import Reader
 CONTEXT = {"allow_interspersed_args": False}  # options after the program's name are its own
 MAX_JOBS = 256
 SEED = "{seed}"
+
+
+class _Source(NamedTuple):
+    """The output of one copy of the program. Its label is empty if there is only one copy."""
+
+    label: str
+    reader: Reader
 
 
 def command(
@@ -59,49 +66,89 @@ def command(
     seeds = _seeds(program, keep_output, jobs, seed)
     if not 0 <= grace < math.inf:
         raise InputError("--grace is a number of seconds.")
-    stop_files = {Path(_fill(str(stopping.stop_file), s)) for s in seeds if stopping.stop_file}
-    for path in stop_files:
-        check_stop_file(path)
+    stop_files = _stop_files(stopping.stop_file, seeds)
+    seeded = any(SEED in word for word in program)
     if keep_output == "-" and output.progress == "auto":  # it would garble a live table
         output = replace(output, progress="plain")
     with Session(output, f"the output of {program[0]}") as session:
         feed = Feed(columns, config, session)
         with ExitStack() as stack:
             live = stack.enter_context(Live(feed, session, stopping))
-            names = [_fill(keep_output, seed) for seed in seeds if keep_output is not None]
-            kept = [stack.enter_context(KeptOutput(name, session.note)) for name in names]
+            kept = []
+            if keep_output is not None:
+                for its_seed in seeds:
+                    name = _fill(keep_output, its_seed)
+                    kept.append(stack.enter_context(KeptOutput(name, session.note)))
             children = stack.enter_context(Children(grace, stopping.number()))
-            programs = {}
-            for k, its_seed in enumerate(seeds):
-                words = [_fill(word, its_seed) for word in program]
-                child = children.start(words, kept[k].write if kept else None, jobs == 1, stderr)
-                programs[child] = (f"seed {its_seed}" if jobs > 1 else "", feed.reader())
-            if seeded := any(SEED in word for word in program):
+            programs = _start(children, program, seeds, kept, stderr, feed)
+            if seeded:
                 session.note(f"started with seed {', '.join(map(str, seeds))}")
             silence = _Silence(programs.values(), stopping.column_wait, stderr, session.note)
             stack.callback(silence.end)
             failed = _read(children, programs, live, kept, silence)
-            for path in stop_files:
-                path.touch()
-            children.stop(asked=bool(stop_files))
-            for path in stop_files:  # or it would end the next run at once
-                path.unlink(missing_ok=True)
+            _stop(children, stop_files)
+
         if children.killed:
             session.note(f"the program had not ended after {grace:g} s, and was killed")
         extra = feed.report(dict(programs.values())) | {"seeds": seeds if seeded else None}
-        if unkept := next((each.error for each in kept if each.error), None):
-            session.note(f"error: {unkept}")
+        write_errors = [output_copy.error for output_copy in kept if output_copy.error]
+        if write_errors:
+            session.note(f"error: {write_errors[0]}")
         cause = None
         if failed:
-            who = f"{program[0]} ({programs[failed][0]})" if jobs > 1 else program[0]
-            session.note(f"error: the simulation failed: {(cause := f'{who} {failed.fate}')}")
-        elif not (feed.run.stopped or live.interrupted or unkept):
+            who = f"{program[0]} ({programs[failed].label})" if jobs > 1 else program[0]
+            cause = f"{who} {failed.fate}"
+            session.note(f"error: the simulation failed: {cause}")
+        elif not (feed.run.stopped or live.interrupted or write_errors):
             session.note("the program ended by itself")
         snapshot = replace(feed.run.finish(cause), seeds=seeds if seeded else ())
         status = session.finish(snapshot, extra | {"failure": cause})
-    if failed or unkept:
-        raise typer.Exit(3 if failed else 2)
-    raise typer.Exit(status if snapshot.results or not feed.targeted else 1)
+
+    if failed:
+        status = 3
+    elif write_errors:
+        status = 2
+    elif feed.targeted and not snapshot.results:
+        status = 1  # A target that no observation came for has not been met.
+    raise typer.Exit(status)
+
+
+def _stop_files(template: Path | None, seeds: list[int]) -> set[Path]:
+    """The stop file of each copy, checked. The copies share one whose name has no {seed}."""
+    if template is None:
+        return set()
+    paths = {Path(_fill(str(template), seed)) for seed in seeds}
+    for path in paths:
+        check_stop_file(path)
+    return paths
+
+
+def _start(
+    children: Children,
+    program: list[str],
+    seeds: list[int],
+    kept: list[KeptOutput],
+    stderr: bool,
+    feed: Feed,
+) -> dict[Child, _Source]:
+    """Start a copy of the program for each seed."""
+    alone = len(seeds) == 1
+    programs = {}
+    for index, seed in enumerate(seeds):
+        words = [_fill(word, seed) for word in program]
+        keep = kept[index].write if kept else None
+        child = children.start(words, keep, alone, stderr)
+        label = "" if alone else f"seed {seed}"
+        programs[child] = _Source(label, feed.reader())
+    return programs
+
+
+def _stop(children: Children, stop_files: set[Path]) -> None:
+    for path in stop_files:
+        path.touch()
+    children.stop(asked=bool(stop_files))
+    for path in stop_files:  # A stop file that stayed would end the next run at once.
+        path.unlink(missing_ok=True)
 
 
 class _Silence:
@@ -109,13 +156,16 @@ class _Silence:
 
     def __init__(
         self,
-        programs: Iterable[tuple[str, Reader]],
+        programs: Iterable[_Source],
         wait: float,
         stderr: bool,
         note: Callable[[str], None],
     ) -> None:
-        self._programs, self._stderr, self._note = programs, stderr, note
-        self._start, self._next = time.monotonic(), max(wait, PAUSE)
+        self._programs = programs
+        self._stderr = stderr
+        self._note = note
+        self._start = time.monotonic()
+        self._next = max(wait, PAUSE)
 
     def look(self) -> None:
         if time.monotonic() - self._start >= self._next:
@@ -126,18 +176,25 @@ class _Silence:
         self._tell("at all")
 
     def _tell(self, when: str) -> None:
-        if silent := [label for label, it in self._programs if not it.rows.counts.total()]:
-            who = f"the program ({', '.join(silent)})" if silent[0] else "the program"
-            ours, other = ("error", "output, drop") if self._stderr else ("output", "error, add")
-            self._note(
-                f"no observations {when} on the standard {ours} of {who}. If it prints them on "
-                f"standard {other} --stderr; if it writes a file, use `steadystop watch`"
-            )
+        silent = [label for label, reader in self._programs if not reader.rows.counts.total()]
+        if not silent:
+            return
+        who = f"the program ({', '.join(silent)})" if silent[0] else "the program"
+        if self._stderr:
+            stream = "standard error"
+            advice = "standard output, drop --stderr"
+        else:
+            stream = "standard output"
+            advice = "standard error, add --stderr"
+        self._note(
+            f"no observations {when} on the {stream} of {who}. If it prints them on "
+            f"{advice}; if it writes a file, use `steadystop watch`"
+        )
 
 
 def _read(
     children: Children,
-    programs: dict[Child, tuple[str, Reader]],
+    programs: dict[Child, _Source],
     live: Live,
     kept: list[KeptOutput],
     silence: _Silence,
@@ -145,7 +202,10 @@ def _read(
     """Read until there is a reason not to. Returns a program that failed, if any."""
 
     def failed() -> Child | None:
-        return next((child for child in programs if child.process.poll()), None)
+        for child in programs:
+            if child.process.poll():  # It is None while the child runs, and 0 after a success.
+                return child
+        return None
 
     going = dict(programs)
     try:

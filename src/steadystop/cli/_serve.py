@@ -65,7 +65,8 @@ def command(
     if column and not config.measures:  # other metrics are only watched
         arguments["default"] = config.overlaid({"rel_tol": None}).default()
     with Session(output, f"engines that send to {bind}") as session:
-        run = run_of(study := Study(**arguments))
+        study = Study(**arguments)
+        run = run_of(study)
         run.adaptable.update(columns.measures.keys() - config.measures.keys())
         server = Server(
             study,
@@ -85,8 +86,10 @@ def command(
         session.follow(run)
         server.run()
         if not study.stopped:
-            session.note("ended before the stop" + (f"; saved {checkpoint}" if checkpoint else ""))
+            saved = f"; saved {checkpoint}" if checkpoint else ""
+            session.note(f"ended before the stop{saved}")
         snapshot = run.finish()
         status = session.finish(snapshot, server.status())
-    # A target that no metric ever came for has not been met.
-    raise typer.Exit(status or int(not snapshot.results and has_target(config.default())))
+    if status == 0 and not snapshot.results and has_target(config.default()):
+        status = 1  # A target that no metric ever came for has not been met.
+    raise typer.Exit(status)

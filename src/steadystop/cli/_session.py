@@ -48,33 +48,40 @@ class Session:
 
             check_path(self._output.report)
         if isinstance(self._output, LiveOutput) and self._output.http is not None:
-            require("--http", "plot", "prometheus")
-            from steadystop.views._http import Site
-
-            self._site = site = Site(self._output.http, self._look)
-            self._stack.callback(site.close)
-            self.note(f"the live report is at {site.url}")
-            if not site.local:
-                self._progress.say("anyone who can reach that address can read it", alarm=True)
+            self._open_site(self._output.http)
         logger = logging.getLogger("steadystop")
         logger.addHandler(self._progress)
         self._stack.callback(logger.removeHandler, self._progress)
         self._stack.callback(self._progress.stop)
         self._stack.enter_context(warnings.catch_warnings())
-        self._show_warning, warnings.showwarning = warnings.showwarning, self._warn
+        self._show_warning = warnings.showwarning
+        warnings.showwarning = self._warn
         return self
 
     def __exit__(self, *error: object) -> None:
         self._stack.close()
 
+    def _open_site(self, address: str) -> None:
+        require("--http", "plot", "prometheus")
+        from steadystop.views._http import Site
+
+        site = Site(address, self._look)
+        self._site = site
+        self._stack.callback(site.close)
+        self.note(f"the live report is at {site.url}")
+        if not site.local:
+            self._progress.say("anyone who can reach that address can read it", alarm=True)
+
     def _look(self) -> RunSnapshot:
         return replace(self._sampler.snapshot(), about=self._about)
 
     def _warn(self, message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if category is not IgnoredSetting:
-            return self._show_warning(message, category, *rest, **more)
-        name, _, why = str(message).partition(" ")
-        return self._progress.say(f"--{name.replace('_', '-')} ({name}) {why}", alarm=True)
+        """A warning about an ignored setting names its option. Others are shown as usual."""
+        if category is IgnoredSetting:
+            name, _, why = str(message).partition(" ")
+            self._progress.say(f"--{name.replace('_', '-')} ({name}) {why}", alarm=True)
+        else:
+            self._show_warning(message, category, *rest, **more)
 
     def follow(self, run: RunEngine) -> None:
         """Show this run's progress from now on."""
@@ -95,16 +102,21 @@ class Session:
             reported = self._report(snapshot)
         if self._site:
             self._site.finish(snapshot)
-        return int(bool(snapshot.missed())) if reported else 2
+        if not reported:
+            return 2
+        return 1 if snapshot.missed() else 0
 
     def _print(self, snapshot: RunSnapshot, extra: Mapping[str, Any]) -> None:
         tests: dict[str, Diagnostics | None] = {}
         if self._output.diagnostics:
-            tests = {k: snapshot.detail(k).diagnostics for k in snapshot.results}
+            tests = {name: snapshot.detail(name).diagnostics for name in snapshot.results}
         if self._output.json:
-            whole = {k: v for k, v in snapshot.to_dict().items() if k in ("metrics", "holding_up")}
+            state = snapshot.to_dict()
+            whole = {key: value for key, value in state.items() if key in ("metrics", "holding_up")}
             if self._output.diagnostics:
-                whole["diagnostics"] = {k: t and t.to_dict() for k, t in tests.items()}
+                whole["diagnostics"] = {
+                    name: found.to_dict() if found else None for name, found in tests.items()
+                }
             print(json.dumps({**whole, **extra}, allow_nan=False), flush=True)
         elif snapshot.results:
             print(summary(snapshot, tests), flush=True)
@@ -112,7 +124,9 @@ class Session:
             self.note("there were no observations")
 
     def _report(self, snapshot: RunSnapshot) -> bool:
-        if (path := self._output.report) is None:
+        """Write the report, if one was asked for. False if that failed."""
+        path = self._output.report
+        if path is None:
             return True
         from steadystop.views._report import write
 

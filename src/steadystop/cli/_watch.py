@@ -17,6 +17,7 @@ from steadystop.cli._live import PAUSE, Live, Stopping, check_stop_file
 from steadystop.cli._options import LiveOutput, Settings, option
 from steadystop.cli._session import Session
 from steadystop.readers._follow import Follower
+from steadystop.readers._reader import Reader
 
 
 def command(
@@ -41,29 +42,45 @@ def command(
         if not file.exists():
             session.note(f"waiting for {file}")
         with Live(feed, session, stopping) as live:
-            while live.going([reader]):
-                ended = pid is not None and not is_running(pid)
-                news = follower.poll()
-                if isinstance(news, str):
-                    session.note(f"{file} was {news}; reading on from its start")
-                    reader.reopen()
-                elif news:
-                    live.take(reader, reader.feed(news))
-                elif ended:
-                    session.note(f"process {pid} has ended")
-                    live.take(reader, reader.close(whole=False))
-                    break
-                else:
-                    time.sleep(PAUSE)
-            else:
-                live.leave(reader)
-            if feed.run.stopped and stopping.stop_file:
-                stopping.stop_file.touch()
-            if feed.run.stopped and pid and (stopping.signal or not stopping.stop_file):
-                with suppress(ProcessLookupError):
-                    os.kill(pid, number)
-        status = session.finish(snapshot := feed.run.finish(), feed.report({"": reader}))
-    raise typer.Exit(status if snapshot.results or not feed.targeted else 1)
+            _read(file, follower, reader, live, session, pid)
+            if feed.run.stopped:
+                _stop(stopping, pid, number)
+        snapshot = feed.run.finish()
+        status = session.finish(snapshot, feed.report({"": reader}))
+    if feed.targeted and not snapshot.results:
+        status = 1  # A target that no observation came for has not been met.
+    raise typer.Exit(status)
+
+
+def _read(
+    file: Path, follower: Follower, reader: Reader, live: Live, session: Session, pid: int | None
+) -> None:
+    """Read until the stop, an interruption, or the end of the process that writes the file."""
+    while live.going([reader]):
+        # The process is looked at before the file, so that its last rows cannot be missed.
+        ended = pid is not None and not is_running(pid)
+        news = follower.poll()
+        if isinstance(news, str):
+            session.note(f"{file} was {news}; reading on from its start")
+            reader.reopen()
+        elif news:
+            live.take(reader, reader.feed(news))
+        elif ended:
+            session.note(f"process {pid} has ended")
+            live.take(reader, reader.close(whole=False))
+            return
+        else:
+            time.sleep(PAUSE)
+    live.leave(reader)
+
+
+def _stop(stopping: Stopping, pid: int | None, number: int) -> None:
+    """A stop file takes the place of the signal, unless a signal was asked for too."""
+    if stopping.stop_file:
+        stopping.stop_file.touch()
+    if pid and (stopping.signal or not stopping.stop_file):
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
 
 
 def _check(pid: int | None, stopping: Stopping) -> None:
