@@ -15,6 +15,7 @@ from steadystop import InputError, Measure, Study, analyze
 from steadystop.cli._options import LiveOutput, Output
 from steadystop.cli._session import Session
 from steadystop.monitors._snapshot import RunSnapshot
+from steadystop.views import _progress
 
 NOISE = np.random.default_rng(1).normal(10, 1, 5000)
 
@@ -25,6 +26,10 @@ import numpy as np
 from steadystop import Measure, Study
 from steadystop.cli._options import Output
 from steadystop.cli._session import Session
+from steadystop.views import _progress
+
+usual_pause = _progress.pause
+_progress.pause = lambda style, seconds: usual_pause(style, seconds) / 10
 
 study = Study({"wait": Measure(rel_tol=1e-4), "[red]\\x1b[2J": Measure(source="level")})
 noise = np.random.default_rng(1).normal(10, 1, 20_000)
@@ -113,10 +118,11 @@ def test_json_progress_is_json_throughout():
     assert (events[0]["done"], events[-1]["done"]) == (False, True)
 
 
-def test_no_progress_means_none(study, capsys):
+def test_no_progress_means_none(study, capsys, monkeypatch):
+    monkeypatch.setattr(_progress, "pause", lambda style, seconds: 0.01)
     with Session(Output(progress="none")) as session:
         session.follow(study._run)
-        time.sleep(1.3)
+        time.sleep(0.3)
     assert capsys.readouterr() == ("", "")
 
 

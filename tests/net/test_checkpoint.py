@@ -37,7 +37,8 @@ def test_twenty_kills_change_nothing(tmp_path):
         assert end < len(values)
 
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["steadystop.net._server", "scipy.special"])
+    # Each child imports the main script again, and with it pytest.
+    context.set_forkserver_preload(["steadystop.net._server", "scipy.special", "pytest"])
     script = (
         "from steadystop import Server\n"
         "Server(study, address, checkpoint=path, checkpoint_seconds=seconds).run()"
