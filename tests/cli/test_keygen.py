@@ -3,7 +3,8 @@ import zmq.auth
 
 from steadystop import InputError
 from steadystop.net import _keys
-from tests.net.support import run, serving
+from tests.cli.support import run
+from tests.net.support import serving
 
 
 def test_its_keys_guard_a_server_and_are_never_overwritten(tmp_path):

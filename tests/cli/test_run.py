@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from steadystop.cli._children import is_running
+from tests.cli.support import run
 
 COMMAND = [sys.executable, "-c", "from steadystop.cli._main import main; main()", "run", "--json"]
 TARGET = ["--column", "x", "--rel-tol", "0.05", "--min-n", "1000"]
@@ -71,6 +72,20 @@ def start(tmp_path):
         process.communicate()
 
 
+@pytest.fixture
+def complete(tmp_path, capfd):
+    """`finish(start(...), status)` in this process, for tests that need none of their own."""
+
+    def complete(status, *arguments):
+        done = run("run", "--json", *arguments, cwd=tmp_path)
+        notes = done.stderr + capfd.readouterr().err  # The program writes to the descriptor.
+        assert done.returncode == status, notes
+        assert "Traceback" not in notes
+        return json.loads(done.stdout) if done.stdout else None, notes
+
+    return complete
+
+
 def finish(process, status):
     output, notes = process.communicate(timeout=150)
     assert process.returncode == status, notes
@@ -92,10 +107,10 @@ def assert_no_orphans(folder):
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_c_program_that_uses_printf(start, tmp_path):
+def test_c_program_that_uses_printf(complete, tmp_path):
     (tmp_path / "model.c").write_text(C_MODEL)
     subprocess.run(["cc", "model.c", "-o", "model"], cwd=tmp_path, check=True)
-    result = finish(start(*TARGET, "--", "./model"), 0)[0]["metrics"]["x"]
+    result = complete(0, *TARGET, "--", "./model")[0]["metrics"]["x"]
     assert result["status"] == "converged"
     assert result["estimate"] == pytest.approx(5, abs=0.15)
 
@@ -110,20 +125,20 @@ def test_lammps(start, tmp_path):
     assert (output["runs"], output["skipped"]["repeated steps"]) == (1, 1)
 
 
-def test_chosen_signal_and_kept_output(start, tmp_path):
+def test_chosen_signal_and_kept_output(complete, tmp_path):
     code = "def save(*_): time.sleep(0.3); os.write(1, b'saved'); os._exit(7)\n"
     code += "signal.signal(signal.SIGUSR1, save)\n"
     code += "print(sys.argv[1]); rows(5000); time.sleep(600)"
     options = ["--signal", "usr1", "--keep-output", "log"]
-    finish(start(*TARGET, *options, *model(code, "$HOME; *")), 0)
+    complete(0, *TARGET, *options, *model(code, "$HOME; *"))
     kept = (tmp_path / "log").read_bytes()
     assert kept.startswith(b"$HOME; *\nstep=0 ")
     assert b"saved" in kept
 
 
-def test_stop_file(start, tmp_path):
+def test_stop_file(complete, tmp_path):
     code = "while not os.path.exists('STOP'): rows(100)\nnote('saved', '')"
-    finish(start(*TARGET, "--stop-file", "STOP", *model(code)), 0)
+    complete(0, *TARGET, "--stop-file", "STOP", *model(code))
     assert [path.name for path in tmp_path.iterdir()] == ["saved"]
 
 
@@ -146,19 +161,19 @@ def test_no_orphans_when_steadystop_is_ended(start, tmp_path, number):
     ("code", "cause"),
     [("rows(900); sys.exit(4)", "status 4"), ("os.kill(os.getpid(), 9)", "signal 9")],
 )
-def test_crash_is_a_failure(start, code, cause):
-    output, notes = finish(start(*TARGET, "--min-n", "5000", *model(code)), 3)
+def test_crash_is_a_failure(complete, code, cause):
+    output, notes = complete(3, *TARGET, "--min-n", "5000", *model(code))
     assert cause in output["failure"]
     assert cause in notes
     assert output["metrics"]["x"]["status"] != "converged"
 
 
-def test_program_that_ends_too_soon(start):
-    assert finish(start(*TARGET, *model("rows(50)")), 1)[0]["metrics"]["x"]["n"] == 50
+def test_program_that_ends_too_soon(complete):
+    assert complete(1, *TARGET, *model("rows(50)"))[0]["metrics"]["x"]["n"] == 50
 
 
-def test_silent_program_and_a_time_budget(start):
-    output, _ = finish(start(*TARGET, "--max-seconds", "0.2", *model("time.sleep(600)")), 1)
+def test_silent_program_and_a_time_budget(complete):
+    output, _ = complete(1, *TARGET, "--max-seconds", "0.2", *model("time.sleep(600)"))
     assert output["metrics"]["x"]["status"] == "exhausted"
 
 
@@ -168,9 +183,9 @@ def test_wrong_column_ends_the_program(start, tmp_path):
     assert_no_orphans(tmp_path)
 
 
-def test_jobs_are_pooled(start, tmp_path):
+def test_jobs_are_pooled(complete, tmp_path):
     options = ["--jobs", "3", "--seed", "5", "--keep-output", "{seed}.log", "--warmup", "10"]
-    output, _ = finish(start("-c", "x", *options, *model("rows(2000)", "{seed}")), 0)
+    output, _ = complete(0, "-c", "x", *options, *model("rows(2000)", "{seed}"))
     assert output["seeds"] == [5, 6, 7]
     assert len({(tmp_path / f"{seed}.log").read_text() for seed in (5, 6, 7)}) == 3
     assert (output["metrics"]["x"]["n"], output["metrics"]["x"]["deleted"]) == (6000, 30)
@@ -185,19 +200,19 @@ def test_jobs_are_pooled(start, tmp_path):
         (["--stop-file", ".", "--", "true"], "exists already"),
     ],
 )
-def test_refusals(start, arguments, cause):
-    assert cause in finish(start(*arguments), 2)[1]
+def test_refusals(complete, arguments, cause):
+    assert cause in complete(2, *arguments)[1]
 
 
-def test_keep_output_never_destroys_a_file(start, tmp_path):
+def test_keep_output_never_destroys_a_file(complete, tmp_path):
     def files():
         return {path.name: path.read_text()[:5] for path in tmp_path.iterdir()}
 
     (tmp_path / "log").write_text("first")
     (tmp_path / "log.1").write_text("other")
-    assert "cannot start" in finish(start("--keep-output", "log", "--", "./absent"), 2)[1]
+    assert "cannot start" in complete(2, "--keep-output", "log", "--", "./absent")[1]
     assert files() == {"log": "first", "log.1": "other"}
-    assert "is now log.2" in finish(start("--keep-output", "log", *model("rows(50)")), 0)[1]
+    assert "is now log.2" in complete(0, "--keep-output", "log", *model("rows(50)"))[1]
     assert files() == {"log": "step=", "log.1": "other", "log.2": "first"}
 
 

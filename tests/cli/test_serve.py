@@ -9,7 +9,8 @@ import pytest
 
 from steadystop import Client, InputError, Measure, Monitor, Study
 from steadystop.cli._demo_queue import simulate
-from tests.net.support import ANY_PORT, free_address, run, serving, waits
+from tests.cli.support import run
+from tests.net.support import ANY_PORT, free_address, serving, waits
 
 ENGINE = """
 import json, sys
@@ -27,7 +28,7 @@ def ending(process):
 
 
 def test_a_simpy_model_in_another_process_gets_the_result_that_it_gets_in_process():
-    with serving("--rel-tol", 0.1, "--json") as (server, address):
+    with serving("--rel-tol", 0.1, "--json", "--linger", 0) as (server, address):
         heard = subprocess.check_output([sys.executable, "-c", ENGINE, address], timeout=90)
         status, report = ending(server)
     simulate(0.5, 7, (monitor := Monitor(rel_tol=0.1)).update)

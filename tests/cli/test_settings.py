@@ -1,19 +1,17 @@
 """Options, configs and the library agree."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 from steadystop import analyze, replicate
+from tests.cli.support import run
 from tests.series import noise
 
 
 def command(folder, line):
-    words = [sys.executable, "-m", "steadystop", *line.split(), "--json"]
-    done = subprocess.run(words, cwd=folder, capture_output=True, text=True)
+    done = run(*line.split(), "--json", cwd=folder)
     return json.loads(done.stdout)["metrics"], done.stderr
 
 

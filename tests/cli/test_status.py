@@ -1,7 +1,8 @@
 import json
 
 from steadystop import Client, Measure, Server, Study
-from tests.net.support import ANY_PORT, free_address, run, waits
+from tests.cli.support import run
+from tests.net.support import ANY_PORT, free_address, waits
 
 
 def test_it_shows_a_live_server():

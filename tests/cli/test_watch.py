@@ -6,6 +6,8 @@ import sys
 import numpy as np
 import pytest
 
+from tests.cli.support import run
+
 COMMAND = [sys.executable, "-c", "from steadystop.cli._main import main; main()", "watch", "log"]
 TARGET = ["--rel-tol", "0.05", "--min-n", "1000"]
 X = np.random.default_rng(0).normal(10, 1, 5000).round(3)
@@ -78,10 +80,14 @@ def test_ends_with_the_writer(spawn, tmp_path):
     assert finish(watcher, 1)[0]["metrics"]["x"]["n"] == 50
 
 
-def test_wrong_column(spawn, tmp_path):
+def test_wrong_column(tmp_path):
     (tmp_path / "log").write_text("step x\n" + rows(0, 50))
-    assert "'step', 'x'" in finish(spawn(*COMMAND, "-c", "y", "--column-wait", "0"), 2)[1]
+    done = run("watch", "log", "-c", "y", "--column-wait", 0, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "'step', 'x'" in done.stderr
 
 
-def test_pid_out_of_range(spawn):
-    assert "no such process" in finish(spawn(*COMMAND, "--pid", str(2**40)), 2)[1]
+def test_pid_out_of_range(tmp_path):
+    done = run("watch", "log", "--pid", 2**40, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "no such process" in done.stderr

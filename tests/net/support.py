@@ -46,12 +46,6 @@ def counted(study, name="x"):
     return study.result()[name].n if name in study.result() else 0
 
 
-def run(*arguments, **options):
-    return subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=90, **options
-    )
-
-
 @contextlib.contextmanager
 def serving(*arguments, bind=ANY_PORT, **options):
     """`steadystop serve` as a child process, and its address."""

@@ -34,6 +34,7 @@ from steadystop import (
     replicate,
     welch,
 )
+from tests.cli.support import run
 from tests.series import ar, levels, noise, waits
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -185,7 +186,7 @@ def interface():
                     label = f"{module.__name__}.{name}.{member}"
                     found[label] = parameters(getattr(subject, member))
     for name in COMMANDS:
-        flags = re.findall(r"^  (?:(-\w), )?(--?[\w-]+)", command(name, "--help"), re.MULTILINE)
+        flags = re.findall(r"^  (?:(-\w), )?(--?[\w-]+)", run(name, "--help").stdout, re.MULTILINE)
         found[f"steadystop {name}"] = sorted({flag for pair in flags for flag in pair} - {""})
     return found
 

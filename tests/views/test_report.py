@@ -1,7 +1,5 @@
 import base64
 import re
-import subprocess
-import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -16,6 +14,7 @@ from steadystop.views._methods import methods
 from steadystop.views._report import page
 from steadystop.views._sampler import ProgressSampler
 from steadystop.views._text import printable
+from tests.cli.support import run
 
 
 class Page(HTMLParser):
@@ -152,6 +151,6 @@ def test_bare_results_get_their_table_only(tmp_path):
 def test_a_commands_report_names_its_input_and_command_as_text(tmp_path):
     (tmp_path / "<i>.csv").write_text("x\n1\n3\n2\n")
     words = ["analyze", "<i>.csv", "--report", "r.html"]
-    subprocess.run([sys.executable, "-m", "steadystop", *words], cwd=tmp_path, check=True)
+    assert run(*words, cwd=tmp_path).returncode == 0
     parsed = Page((tmp_path / "r.html").read_text())
     assert {"<i>.csv", "steadystop analyze '<i>.csv' --report r.html"} <= set(parsed.texts)
