@@ -64,7 +64,8 @@ class Child:
     def __init__(self, command: Sequence[str], copy: Copy, stdin: bool, stderr: bool) -> None:
         import tty  # absent on Windows
 
-        self.command, self._copy = command, copy
+        self.command = command
+        self._copy = copy
         self.fd, theirs = os.openpty()
         try:
             tty.setraw(theirs)
@@ -115,10 +116,12 @@ class Child:
         """Whether any process of the group is."""
         if self.process.poll() is None:
             return True
-        states = (
-            [_state(path) for path in Path("/proc").glob("[0-9]*/stat")] if self.send(0) else [None]
-        )
-        return not states or (True, self.process.pid) in states
+        if not self.send(0):
+            return False
+        states = [_state(path) for path in Path("/proc").glob("[0-9]*/stat")]
+        if not states:  # without /proc, the signal is all there is to go by
+            return True
+        return (True, self.process.pid) in states
 
     @property
     def fate(self) -> str:
@@ -136,7 +139,8 @@ class Children:
             raise InputError("`run` needs a POSIX system. Use `watch` on the program's log.")
         self.all: list[Child] = []
         self.killed = False  # one of them outstayed the grace period
-        self._grace, self._signal = grace, stop_signal
+        self._grace = grace
+        self._signal = stop_signal
         self._selector = selectors.DefaultSelector()
         self._guard = subprocess.Popen(
             [sys.executable, "-ISc", _GUARD, str(grace)],
@@ -194,7 +198,8 @@ class Children:
         deadline = time.monotonic() + self._grace
         while True:
             running = any(child.running for child in self.all)
-            if not sum(len(data) for _, data in self.poll(0.01)) and not running:
+            bytes_read = sum(len(data) for _, data in self.poll(0.01))
+            if not running and not bytes_read:
                 return True
             if time.monotonic() >= deadline:
                 return False

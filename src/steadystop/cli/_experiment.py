@@ -15,7 +15,7 @@ from steadystop.cli._options import option
 from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
 from steadystop.replications._experiment import Experiment
-from steadystop.replications._runner import ReplicationError
+from steadystop.replications._replication import ReplicationError
 from steadystop.replications._selection import Selection
 from steadystop.settings._config import Config
 from steadystop.settings._values import count
@@ -51,10 +51,15 @@ class Jobs:
 
     def settings(self, config: Config, min_n: int | None) -> tuple[Config, int | None]:
         """The config with these options laid over it, and `min_n`, which is the whole run's."""
-        shared = dict(config.shared) | ({} if self.warmup is None else {"warmup": self.warmup})
-        configured = shared.pop("min_n", None)
-        measures = {**{name: {} for name in self.column or ()}, **config.measures}
-        return Config(shared, measures), configured if min_n is None else min_n
+        shared = dict(config.shared)
+        if self.warmup is not None:
+            shared["warmup"] = self.warmup
+        configured_min_n = shared.pop("min_n", None)
+        if min_n is None:
+            min_n = configured_min_n
+        measures: dict[str, Any] = {name: {} for name in self.column or ()}
+        measures.update(config.measures)
+        return Config(shared, measures), min_n
 
     def model(self, imported: Imported) -> Any:
         """A cluster may lack the module, so it is sent the function itself."""
@@ -63,9 +68,12 @@ class Jobs:
     def executor(self, models: Sequence[Any], timed: bool) -> AbstractContextManager[Any]:
         if self.scheduler:
             return dask_client(self.scheduler, models)
-        if (jobs := self.jobs or 1) == 1 and not timed:  # a deadline must be able to end a worker
+        jobs = self.jobs or 1
+        if jobs == 1 and not timed:  # a deadline must be able to end a worker
             return nullcontext()
-        return program_pool(jobs) if isinstance(models[0], Program) else process_pool(jobs, models)
+        if isinstance(models[0], Program):
+            return program_pool(jobs)
+        return process_pool(jobs, models)
 
 
 def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
@@ -92,8 +100,9 @@ def supervise(
             session.note("--outputs FILE keeps finished replications for the next run")
         return FAILED, {"replication": error.index, "seed": jobs.seed, "message": str(error)}
     finally:
-        for note in models[0].notes if isinstance(models[0], Program) else ():
-            session.note(f"in the program's output, {note}")
+        if isinstance(models[0], Program):
+            for note in models[0].notes:
+                session.note(f"in the program's output, {note}")
     return 0, None
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from steadystop._errors import InputError, unknown
-from steadystop.replications._runner import Model
+from steadystop.replications._replication import Model
 
 MAX_JOBS = 1024
 
@@ -29,7 +29,8 @@ class Imported(NamedTuple):
     key: Any = None  # its place in a dict of designs
 
     def find(self) -> Any:
-        found = attrgetter(self.name)(sys.modules.get(self.module) or import_module(self.module))
+        module = sys.modules.get(self.module) or import_module(self.module)
+        found = attrgetter(self.name)(module)
         return found if self.key is None else found[self.key]
 
     def __call__(self, rng: Any) -> Any:
@@ -42,7 +43,9 @@ def load_model(spec: str) -> Imported:
 
 def load_designs(spec: str) -> list[Imported]:
     """One model, or those of a dict."""
-    if not isinstance(found := (whole := _load(spec)).find(), Mapping):
+    whole = _load(spec)
+    found = whole.find()
+    if not isinstance(found, Mapping):
         return [_checked(whole, spec)]
     return [_checked(whole._replace(key=key), f"{spec}[{key!r}]") for key in found]
 
@@ -118,7 +121,8 @@ def dask_client(address: str, models: Iterable[Model]) -> Iterator[Any]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     try:
         for module in {inspect.getmodule(getattr(model, "func", model)) for model in models}:
-            if module and not module.__package__ and (file := getattr(module, "__file__", None)):
+            file = getattr(module, "__file__", None)
+            if module and file and not module.__package__:
                 try:
                     client.upload_file(file)
                 except Exception as error:
@@ -142,6 +146,7 @@ def _start_worker() -> None:
 
 
 def _follow_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    parent = multiprocessing.parent_process()
+    if parent:
         parent.join()
         os._exit(1)

@@ -20,7 +20,7 @@ from steadystop._errors import InputError
 from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from steadystop.replications._outputs import SINGLE
-from steadystop.replications._runner import RefusalError
+from steadystop.replications._replication import RefusalError
 
 SEED, DESIGN = "{seed}", "{design}"
 SEEDS = 900_000_000  # well within a signed 32-bit integer, as many programs need
@@ -35,6 +35,8 @@ class ProgramError(Exception):
 
 @dataclass
 class Program:
+    """A command line that is called like a model."""
+
     words: Sequence[str]
     names: Sequence[str]  # of the outputs to read; none means all
     omit: bool
@@ -43,10 +45,13 @@ class Program:
 
     def __call__(self, rng: np.random.Generator) -> Any:
         seed = int(rng.integers(1, SEEDS))
-        words = [w.replace(SEED, str(seed)).replace(DESIGN, self.design) for w in self.words]
+        words = [word.replace(SEED, str(seed)).replace(DESIGN, self.design) for word in self.words]
         with TemporaryFile() as out, TemporaryFile() as errors:
-            if code := _run(words, out, errors):
-                problem = f"exited with status {code}" if code > 0 else f"got signal {-code}"
+            status = _run(words, out, errors)
+            if status > 0:
+                problem = f"exited with status {status}"
+            elif status < 0:
+                problem = f"got signal {-status}"
             else:
                 try:
                     return self._read(out, seed)
@@ -56,25 +61,35 @@ class Program:
 
     def _read(self, file: IO[bytes], seed: int) -> Any:
         """A column of one row is a number, and a longer one a series."""
-        named = () if any(map(str.isdecimal, self.names)) else self.names  # else all, to count
-        reader, parts = Reader(ReadRequest(named, omit=self.omit)), defaultdict(list)
-        file.seek(0)
-        for block in reader.read_file(file):
-            if block.levels:
-                raise InputError("its values hold over time; print their time average")
-            for name, values in block.columns.items():
-                parts[name].append(values[~np.isnan(values)])
-        self.notes[:] = self.notes or reader.report()
-        found = {name: np.concatenate(its) for name, its in parts.items()}
-        if named:
+        wanted = self.names
+        if any(name.isdecimal() for name in wanted):  # a position is counted among all columns
+            wanted = ()
+        reader = Reader(ReadRequest(wanted, omit=self.omit))
+        columns = _columns(reader, file)
+        if not self.notes:
+            self.notes[:] = reader.report()
+        if wanted:
             spelled = reader.rows.columns.found
-            found = {name: found.get(spelled.get(name, name), np.empty(0)) for name in named}
-        else:
-            found = {name: y for name, y in found.items() if not (y == seed).all()}  # only an echo
-        if not found:
+            columns = {name: columns.get(spelled.get(name, name), np.empty(0)) for name in wanted}
+        else:  # a program may echo its seed, which is no output
+            columns = {name: y for name, y in columns.items() if not (y == seed).all()}
+        if not columns:
             raise InputError("only its seed was found; name an output with --column")
-        outputs = {name: y[0] if len(y) == 1 else y for name, y in found.items()}
-        return outputs[SINGLE] if [*outputs] == [SINGLE] and not self.names else outputs
+        outputs = {name: y[0] if len(y) == 1 else y for name, y in columns.items()}
+        if list(outputs) == [SINGLE] and not self.names:
+            return outputs[SINGLE]
+        return outputs
+
+
+def _columns(reader: Reader, file: IO[bytes]) -> dict[str, Any]:
+    parts = defaultdict(list)
+    file.seek(0)
+    for block in reader.read_file(file):
+        if block.levels:
+            raise InputError("its values hold over time; print their time average")
+        for name, values in block.columns.items():
+            parts[name].append(values[~np.isnan(values)])
+    return {name: np.concatenate(pieces) for name, pieces in parts.items()}
 
 
 def is_program(words: Sequence[str]) -> bool:
@@ -119,6 +134,7 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
 
 
 def _last_words(errors: IO[bytes]) -> str:
-    errors.seek(max(errors.seek(0, os.SEEK_END) - 400, 0))
+    size = errors.seek(0, os.SEEK_END)
+    errors.seek(max(size - 400, 0))
     lines = [line.strip() for line in errors.read().decode(errors="replace").strip().splitlines()]
     return f"; its standard error ends: {' | '.join(lines[-3:])}" if lines else ""

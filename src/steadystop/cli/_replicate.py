@@ -20,7 +20,7 @@ from steadystop.replications._antithetic import antithetic_pair
 from steadystop.replications._experiment import Experiment, Plan
 from steadystop.replications._journal import Journal, to_json
 from steadystop.replications._outputs import OutputTable
-from steadystop.replications._runner import Failure, Pair, run_one
+from steadystop.replications._replication import Failure, Pair, run_one
 from steadystop.replications._welch import Ensemble, welch
 from steadystop.settings._config import Config
 from steadystop.settings._measure import has_target
@@ -77,16 +77,19 @@ def command(
     every = [config.default(), *config.arguments()["measures"].values()]
     if not (any(map(has_target, every)) or runs.n or plan.settings.limited):
         config = config.overlaid({"rel_tol": DEFAULT_REL_TOL})
-    measures, paired = config.arguments()["measures"], runs.versus is not None
+    measures = config.arguments()["measures"]
+    paired = runs.versus is not None
     table = OutputTable(config.default(), measures, paired, runs.antithetic)
     with Session(output, f"replications of {model[0]}") as session:
         names, models = _models(model, config, runs, jobs)
         designs = Pair(*models) if len(models) == 2 else models[0]
         if runs.antithetic:
-            designs, names = antithetic_pair(designs), [*names, "its antithetic run"]
+            designs = antithetic_pair(designs)
+            names = [*names, "its antithetic run"]
         experiment = Experiment(designs, jobs.seed, table, plan, {})
         if runs.only is not None:
-            raise typer.Exit(_run_alone(session, experiment, count("--only", runs.only, least=0)))
+            index = count("--only", runs.only, least=0)
+            raise typer.Exit(_run_alone(session, experiment, index))
         if jobs.outputs:
             experiment.outputs = Journal(jobs.outputs, names, jobs.seed)
         status, failure = supervise(session, experiment, models, jobs, output.progress)
@@ -107,7 +110,7 @@ def _models(
                 "--versus and --antithetic are for Python models; `select` compares programs"
             )
         return [words], [program_for(words, config)]
-    if words[1:]:
+    if len(words) > 1:
         raise InputError(f"give one model, or a command with {SEED} among its arguments")
     names = words if runs.versus is None else [*words, runs.versus]
     with prints_to_stderr():
@@ -125,17 +128,22 @@ def _ensembles(session: Session, experiment: Experiment) -> Iterator[tuple[str, 
     """Welch's view of each series that lost a warm-up, with a word if that looks too short."""
     table = experiment.table
     outputs = [experiment.outputs.get(index) for index in range(table.count)]
-    for name in (name for name, deleted in table.deleted.items() if deleted):
+    for name, deleted in table.deleted.items():
+        if not deleted:
+            continue
         source = table.measures[name].source or name
         picked = (output.get(source) if isinstance(output, dict) else output for output in outputs)
         series = [item for item in picked if isinstance(item, np.ndarray)]
         try:
-            found, chosen = welch(series), welch(series, deletion=table.deleted[name])
+            found = welch(series)
+            chosen = welch(series, deletion=deleted)
         except InputError:  # too few, too short, or with gaps
             continue
-        if warned := next((e for e in (chosen, found) if e.warning), None):
-            session.note(f"{name}: {warned.warning} {warned.advice}")
-        elif (found.deletion or 0) > 2 * table.deleted[name]:
+        if chosen.warning:
+            session.note(f"{name}: {chosen.warning} {chosen.advice}")
+        elif found.warning:
+            session.note(f"{name}: {found.warning} {found.advice}")
+        elif (found.deletion or 0) > 2 * deleted:
             session.note(f"{name}: Welch's procedure suggests --warmup {found.deletion}")
         yield name, found
 

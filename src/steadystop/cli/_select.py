@@ -28,6 +28,8 @@ SelectionSettings = Annotated[Config, (*NOT_FOR_SELECTION, "warmup", "min_n", "f
 
 @dataclass(frozen=True)
 class Contest:
+    """Which designs to run, and how to choose among them."""
+
     indifference: Annotated[
         float | None, option("The least difference that matters. Required.", metavar="X")
     ] = None
@@ -86,8 +88,11 @@ def command(
             selection.outputs = SelectionJournal(jobs.outputs, names, jobs.seed)
         status, failure = supervise(session, selection, [*designs.values()], jobs, progress)
         choice = selection.choice()
-        whole = choice.to_dict() | {"seed": jobs.seed, "failure": failure}
-        print(json.dumps(whole, allow_nan=False) if as_json else choice, flush=True)
+        if as_json:
+            whole = choice.to_dict() | {"seed": jobs.seed, "failure": failure}
+            print(json.dumps(whole, allow_nan=False), flush=True)
+        else:
+            print(choice, flush=True)
         if plot:
             _draw(choice, plot)
             session.note(f"wrote {plot}")
@@ -105,11 +110,12 @@ def _designs(words: list[str], values: list[str], config: Config, jobs: Jobs) ->
     else:
         with prints_to_stderr():
             loaded = [design for spec in words for design in load_designs(spec)]
-        short = [str(it.name if it.key is None else it.key) for it in loaded]
-        found = [
-            (name if short.count(name) == 1 else f"{it.module}:{name}", jobs.model(it))
-            for name, it in zip(short, loaded, strict=True)
-        ]
+        short_names = [str(design.name if design.key is None else design.key) for design in loaded]
+        found = []
+        for name, design in zip(short_names, loaded, strict=True):
+            if short_names.count(name) > 1:
+                name = f"{design.module}:{name}"
+            found.append((name, jobs.model(design)))
     for name, times in Counter(name for name, _ in found).items():
         if times > 1:
             raise InputError(f"design {name!r} is given twice")

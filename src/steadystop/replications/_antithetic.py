@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.replications._runner import Model, Pair
+from steadystop.replications._replication import Model, Pair
 
 
 class Half(NamedTuple):
@@ -25,4 +25,4 @@ def antithetic_pair(model: Any) -> Any:
         raise InputError("two designs are paired already, so they cannot be antithetic too")
     if not callable(model):
         raise InputError(f"a model is a function of a random generator, not {model!r}")
-    return Pair(Half(model, False), Half(model, True))
+    return Pair(Half(model, mirrored=False), Half(model, mirrored=True))

@@ -42,48 +42,69 @@ class Choice:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, fit for JSON if the designs' names are."""
-        plain = {
-            name: {design: result.to_dict() for design, result in getattr(self, name).items()}
-            for name in ("results", "differences")
-        }
-        return vars(self) | plain | {"status": self.status.value, "replications": self.replications}
+        plain = dict(vars(self))
+        plain["results"] = {name: result.to_dict() for name, result in self.results.items()}
+        plain["differences"] = {name: gap.to_dict() for name, gap in self.differences.items()}
+        plain["status"] = self.status.value
+        plain["replications"] = self.replications
+        return plain
 
     def __str__(self) -> str:
         rows = table(self)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        lines = []
+        for row in rows:
+            cells = [text.ljust(width) for text, width in zip(row, widths, strict=True)]
+            lines.append("  ".join(cells).rstrip())
         return "\n".join([*lines, self.reason])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align:left">{1}</{0}>'.format
-        rows = (
-            f"<tr>{''.join(cell('td' if place else 'th', escape(text)) for text in row)}</tr>"
-            for place, row in enumerate(table(self))
-        )
+        header, *body = table(self)
+        rows = [_html_row("th", header)]
+        rows.extend(_html_row("td", row) for row in body)
         return f"<table>{''.join(rows)}</table><p>{escape(self.reason)}</p>"
 
 
 def ranked(choice: Choice) -> list[Any]:
     """The best, the rest of the subset, and then the others from the last one dropped."""
-    return [*sorted(choice.subset, key=lambda name: name != choice.best), *reversed(choice.dropped)]
+    best_first = sorted(choice.subset, key=lambda name: name != choice.best)
+    return [*best_first, *reversed(choice.dropped)]
 
 
 def table(choice: Choice) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("design", "estimate", "minus the best", "replications", "")]
     for name in ranked(choice):
-        result, gap, against = choice.results[name], choice.differences.get(name), ""
-        if gap and gap.low is not None and gap.high is not None:
-            ends = (rounded(x, gap.half_width) for x in (gap.estimate or 0, gap.low, gap.high))
-            against = "{} [{}, {}]".format(*ends)
-        elif gap and gap.status is Status.CONSTANT:
-            against = f"{gap.estimate:.6g} every time"
-        elif gap:
-            against = headline(gap)
-        fate = "best" if choice.status is Status.CONVERGED else "may be best"
-        label = str(name) if str(name).isprintable() else repr(str(name))
-        fate = "dropped" if name in choice.dropped else fate
-        rows.append((label, headline(result), against, f"{result.n:,}", fate))
+        label = str(name)
+        if not label.isprintable():
+            label = repr(label)
+        result = choice.results[name]
+        difference = _difference(choice.differences.get(name))
+        rows.append((label, headline(result), difference, f"{result.n:,}", _fate(choice, name)))
     return rows
+
+
+def _difference(gap: Result | None) -> str:
+    if not gap:
+        return ""
+    if gap.low is not None and gap.high is not None:
+        estimate = rounded(gap.estimate or 0, gap.half_width)
+        low = rounded(gap.low, gap.half_width)
+        high = rounded(gap.high, gap.half_width)
+        return f"{estimate} [{low}, {high}]"
+    if gap.status is Status.CONSTANT:
+        return f"{gap.estimate:.6g} every time"
+    return headline(gap)
+
+
+def _fate(choice: Choice, name: Any) -> str:
+    if name in choice.dropped:
+        return "dropped"
+    return "best" if choice.status is Status.CONVERGED else "may be best"
+
+
+def _html_row(tag: str, row: tuple[str, ...]) -> str:
+    cells = [f'<{tag} style="text-align:left">{escape(text)}</{tag}>' for text in row]
+    return f"<tr>{''.join(cells)}</tr>"

@@ -17,7 +17,8 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self.threads = 1
         self._client = client
-        self._silence, self._looked = 0.0, time.monotonic()
+        self._silence = 0.0  # seconds since the scheduler last answered
+        self._looked = time.monotonic()
         self._closed = threading.Event()
         threading.Thread(target=self._ask, name="cluster", daemon=True).start()
 

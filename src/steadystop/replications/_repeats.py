@@ -37,8 +37,9 @@ class Trace(NamedTuple):
     @classmethod
     def since(cls, before: int, rng: Any) -> Self:
         seed = rng.bit_generator.seed_seq
-        fresh = rng.bit_generator.state == np.random.default_rng(seed).bit_generator.state
-        return cls(os.getpid(), before, global_state(), fresh and not seed.n_children_spawned)
+        at_start = rng.bit_generator.state == np.random.default_rng(seed).bit_generator.state
+        unused = at_start and not seed.n_children_spawned
+        return cls(os.getpid(), before, global_state(), unused)
 
 
 class Repeats:
@@ -52,12 +53,15 @@ class Repeats:
     def add(self, trace: Trace, last: int, design: int, outputs: list[Any]) -> None:
         if self._warned or trace.process == os.getpid():
             return
+        move = (trace.before, trace.after)
+        seen = self._outputs[design]
         # Designs that seed the global generator from one stream rightly leave it alike.
-        if self._moves.get(move := (trace.before, trace.after), last) != last:
+        if move in self._moves and self._moves[move] != last:
             self._warn("two workers drew the same numbers from numpy's global generator")
-        elif trace.unused and len(seen := self._outputs[design]) < _MOST:
-            seen += [hash(pickle.dumps(output)) for output in outputs]
-            if 1 < len(set(seen)) < len(seen):
+        elif trace.unused and len(seen) < _MOST:
+            seen.extend(hash(pickle.dumps(output)) for output in outputs)
+            distinct = len(set(seen))
+            if 1 < distinct < len(seen):  # a constant output shows nothing
                 self._warn(
                     "the model ignores its generator, and some of its outputs are duplicates"
                 )

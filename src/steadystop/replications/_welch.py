@@ -87,20 +87,25 @@ def welch(
     runs /= unit
     if deletion is None:
         deletion = settles_at(runs)
-    elif (deletion := count("deletion", deletion, least=0)) >= length:
-        raise InputError(f"deletion={deletion} leaves nothing of {length:,} observations")
-    if window is None:  # a window much wider than the transient would smear it
-        window = max(min(length // 20, max((deletion or length) // 4, 10)), 1)
-    elif (window := count("window", window, least=0)) > length // 2:
-        raise InputError(f"window={window} is more than half of the {length:,} observations")
+    else:
+        deletion = count("deletion", deletion, least=0)
+        if deletion >= length:
+            raise InputError(f"deletion={deletion} leaves nothing of {length:,} observations")
+    if window is None:
+        window = _default_window(deletion, length)
+    else:
+        window = count("window", window, least=0)
+        if window > length // 2:
+            raise InputError(f"window={window} is more than half of the {length:,} observations")
     average = runs.mean(axis=0)
-    arm = runs.std(axis=0, ddof=1) * t_quantile(replications - 1, confidence) / replications**0.5
+    t = t_quantile(replications - 1, confidence)
+    half_width = runs.std(axis=0, ddof=1) * t / replications**0.5
     warning, advice = _advise(deletion, replications, length)
     return Ensemble(
         average=average * unit,
         smoothed=moving_average(average, window) * unit,
-        low=(average - arm) * unit,
-        high=(average + arm) * unit,
+        low=(average - half_width) * unit,
+        high=(average + half_width) * unit,
         window=window,
         deletion=deletion,
         replications=replications,
@@ -110,6 +115,12 @@ def welch(
         warning=warning,
         advice=advice,
     )
+
+
+def _default_window(deletion: int | None, length: int) -> int:
+    transient = deletion or length
+    widest = max(transient // 4, 10)  # a window much wider than the transient would smear it
+    return max(min(length // 20, widest), 1)
 
 
 def _advise(deletion: int | None, replications: int, length: int) -> tuple[str | None, str]:
@@ -143,8 +154,9 @@ def _stack(ensemble: Any) -> Floats:
     for index, series in enumerate(ensemble):
         try:
             values, given = as_floats(series)
-            for bad in np.flatnonzero(~np.isfinite(values))[:1]:
-                refuse(given[bad], bad + 1)
+            bad = np.flatnonzero(~np.isfinite(values))
+            if len(bad):
+                refuse(given[bad[0]], bad[0] + 1)
             if len(values) < _SHORTEST:
                 raise InputError(f"{_SHORTEST} observations are needed, and it has {len(values)}")
         except InputError as error:
