@@ -4,6 +4,7 @@ from collections.abc import Callable, MutableMapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.random import PCG64, Generator, SeedSequence
 
 from steadystop._errors import InputError
 from steadystop.replications._returned import plain_output
@@ -35,7 +36,7 @@ class ReplicationError(RuntimeError):
     @property
     def seed(self) -> np.random.SeedSequence:
         """`model(np.random.default_rng(error.seed))` reruns the replication alone."""
-        return child_seed(self._entropy, self.index)
+        return SeedSequence(self._entropy, spawn_key=(self.index,))
 
 
 class RefusalError(InputError):
@@ -60,30 +61,35 @@ class Designs(tuple[Any, ...]):
     """Models that are run in turn. With k of them, run i·k + j is replication i of j."""
 
 
-def child_seed(entropy: int, index: int) -> np.random.SeedSequence:
-    """`SeedSequence(entropy).spawn(index + 1)[index]`, without making the others."""
-    return np.random.SeedSequence(entropy, spawn_key=(index,))
-
-
 def run_one(model: Any, entropy: int, index: int, streams: list[Any] | None = None) -> Any:
-    """The output of one replication, or a `Failure`. Its generator is added to `streams`."""
-    if isinstance(model, Designs):
-        index, place = divmod(index, len(model))
-        model = model[place]
-    if isinstance(model, Pair):
-        first = run_one(model.first, entropy, index, streams)
-        second = run_one(model.second, entropy, index, streams)
-        for output in (first, second):
-            if isinstance(output, Failure):
-                return output
-        return Pair(first, second)
-    rng = np.random.default_rng(child_seed(entropy, index))
+    """The output of one replication, or a `Failure`. An empty `streams` gets its generator.
+
+    The stream is that of `SeedSequence(entropy).spawn(index + 1)[index]`.
+    """
+    # A trivial model costs microseconds, so the common case takes as few calls as it can.
+    if isinstance(model, tuple):
+        if isinstance(model, Designs):
+            index, place = divmod(index, len(model))
+            return run_one(model[place], entropy, index, streams)
+        if isinstance(model, Pair):
+            return _run_pair(model, entropy, index, streams)
+    rng = Generator(PCG64(SeedSequence(entropy, spawn_key=(index,))))  # as `default_rng` does
     if streams is not None and not streams:
         streams.append(rng)
     try:
-        return plain_output(model(rng))
+        output = model(rng)
+        return output if type(output) is float else plain_output(output)
     except (Exception, SystemExit) as error:
         return Failure(describe(error), error)
+
+
+def _run_pair(pair: Pair, entropy: int, index: int, streams: list[Any] | None) -> Pair | Failure:
+    first = run_one(pair.first, entropy, index, streams)
+    second = run_one(pair.second, entropy, index, streams)
+    for output in (first, second):
+        if isinstance(output, Failure):
+            return output
+    return Pair(first, second)
 
 
 def failed(
