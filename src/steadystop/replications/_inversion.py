@@ -36,27 +36,26 @@ class Inverse:
     def __init__(self, function: Callable[..., Any], **ranges: tuple[float, float]) -> None:
         self.function = function
         _, *parameters = inspect.signature(function).parameters.values()
-        self._defaults = {parameter.name: parameter.default for parameter in parameters}
-        self._ranges = [ranges.get(name, _FINITE) for name in self._defaults]
+        self._defaults = [(parameter.name, parameter.default) for parameter in parameters]
+        self._ranges = [ranges.get(parameter.name, _FINITE) for parameter in parameters]
 
     def parameters(self, arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> list[Any]:
         """Those of a call, as the doubles that numpy computes with, whatever type they came in."""
-        given = dict(zip(self._defaults, arguments, strict=False))
-        given.update(keywords)
-        return [_doubles(given.get(name, default)) for name, default in self._defaults.items()]
+        doubles = []
+        for place, (name, default) in enumerate(self._defaults):
+            value = arguments[place] if place < len(arguments) else keywords.get(name, default)
+            if isinstance(value, (float, int)) or np.ndim(value) == 0:
+                doubles.append(float(value))
+            else:
+                doubles.append(np.asarray(value, float))
+        return doubles
 
     def accurate(self, parameters: list[Any]) -> Any:
         """For each value to be drawn. It must not depend on `u`, or the draws would be biased."""
         inside = True
-        for value, (least, most) in zip(parameters, self._ranges, strict=True):
-            inside = inside & (least <= value) & (value <= most)
+        for place, (least, most) in enumerate(self._ranges):
+            inside = inside & (least <= parameters[place]) & (parameters[place] <= most)
         return inside
-
-
-def _doubles(value: Any) -> Any:
-    if isinstance(value, float | int) or np.ndim(value) == 0:
-        return float(value)
-    return np.asarray(value, float)
 
 
 def _whole(value: Any) -> Any:
@@ -178,7 +177,8 @@ class Inverting(np.random.Generator):
             fraction = fraction + _whole(np.where(wide, noise, 0))
         return _filled(answer, low + fraction * count // 2**116)
 
-    def draw(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+    @np.errstate(all="ignore")  # numpy's samplers overflow in silence
+    def draw(self, name: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         """The sampler of this name, from `INVERSES`."""
         inverse = INVERSES[name]
         if name == "standard_gamma":  # its `out` may be the very array that holds its shapes
@@ -191,14 +191,13 @@ class Inverting(np.random.Generator):
         accurate = inverse.accurate(parameters)
         if accurate is False:
             return answer
-        with np.errstate(all="ignore"):  # numpy's samplers overflow in silence
-            if accurate is True:
-                values = inverse.function(u, *parameters)
-            else:
-                values = _inverted_where(accurate, inverse, u, parameters, answer)
-            if name == "random" and getattr(answer, "dtype", None) == np.float32:
-                values = np.floor(values * 2**24) / 2**24  # rounding to the nearest could give 1
-            return _filled(answer, values)
+        if accurate is True:
+            values = inverse.function(u, *parameters)
+        else:
+            values = _inverted_where(accurate, inverse, u, parameters, answer)
+        if name == "random" and getattr(answer, "dtype", None) == np.float32:
+            values = np.floor(values * 2**24) / 2**24  # rounding to the nearest could give 1
+        return _filled(answer, values)
 
     def _uniforms(self, answer: Any) -> Any:
         """One for each value of the answer."""
@@ -238,7 +237,7 @@ def _sampler(name: str) -> Callable[..., Any]:
     def sample(self: Inverting, /, *arguments: Any, **keywords: Any) -> Any:
         if name not in INVERSES:
             raise _uncovered(name)
-        return self.draw(name, *arguments, **keywords)
+        return self.draw(name, arguments, keywords)
 
     return sample
 
