@@ -1,8 +1,10 @@
+import _thread
 import multiprocessing
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -16,15 +18,17 @@ from distributed import Client, LocalCluster
 
 from steadystop import InputError, ReplicationError, compare, replicate, select_best
 from steadystop.replications import _cluster
+from steadystop.replications._block import run_block
+from steadystop.replications._ticket import Ticket
 
 
-@pytest.fixture
-def models(tmp_path_factory, monkeypatch):
+@pytest.fixture(scope="module")
+def models(tmp_path_factory):
     """In a module that a worker can import."""
     folder = tmp_path_factory.mktemp("models")
     (folder / "pool_models.py").write_text(
         """
-import multiprocessing, os
+import multiprocessing, os, time
 import numpy as np
 
 RNG, BOTH = np.random.default_rng(1), multiprocessing.get_context("fork").Barrier(2)
@@ -63,14 +67,22 @@ def awkward(rng):
         raise Awkward(1, 2)
     return x
 
+def held(folder, rng):
+    with open(folder / "started", "a") as file:
+        file.write(".")
+    while not (folder / "released").exists():
+        time.sleep(0.01)
+    return rng.random()
+
 def dying(rng):
     if (x := skewed(rng)) > 4:
         os._exit(9)
     return x
 """
     )
-    monkeypatch.syspath_prepend(folder)
-    return __import__("pool_models")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        yield __import__("pool_models")
 
 
 @pytest.fixture
@@ -167,7 +179,98 @@ def test_process_pool(models, processes):
     assert replicate(models.skewed, outputs=caught.value.outputs) == replicate(models.skewed)
 
 
-def test_dask_cluster_with_a_killed_worker(tmp_path):
+@pytest.fixture(scope="module")
+def client(tmp_path_factory, models):
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path_factory.mktemp("dask"),
+    )
+    with cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(params=["threads", "processes", "client", "Dask's executor"])
+def executor(request, models):
+    """Each has two workers."""
+    if request.param in ("client", "Dask's executor"):
+        client = request.getfixturevalue("client")
+        yield client if request.param == "client" else client.get_executor(pure=False)
+    elif request.param == "threads":
+        with ThreadPoolExecutor(2) as pool:
+            yield pool
+    else:
+        with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+            yield pool
+
+
+def started_in(folder):
+    path = folder / "started"
+    return len(path.read_text()) if path.exists() else 0
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def interrupt_when_both_workers_are_held(folder):
+    wait_for(lambda: started_in(folder) == 2)
+    _thread.interrupt_main()
+
+
+@pytest.mark.parametrize("function", ["replicate", "compare", "select_best"])
+def test_no_replication_starts_after_the_call_has_ended(
+    models, executor, tmp_path, monkeypatch, function
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    model = partial(models.held, tmp_path)
+    try:
+        if function == "compare":
+            assert compare(model, models.skewed, executor=executor, max_seconds=0.1).n == 0
+        else:
+            call = partial(replicate, model)
+            if function == "select_best":
+                call = partial(select_best, {"a": model, "b": model}, 1)
+            threading.Thread(target=interrupt_when_both_workers_are_held, args=[tmp_path]).start()
+            with pytest.raises(KeyboardInterrupt):
+                call(executor=executor)
+    finally:
+        (tmp_path / "released").touch()
+    assert replicate(models.skewed, n=8, executor=executor).n == 8  # which queues behind them
+    assert started_in(tmp_path) <= 2  # one for each worker
+    wait_for(lambda: not list(tmp_path.glob("steadystop-*")))
+
+
+def test_a_block_is_cut_short_when_the_run_ends():
+    ticket, calls = Ticket.issue(by_file=False), []
+
+    def model(rng):
+        calls.append(index_of(rng))
+        ticket.revoke_here()
+        return 1.0
+
+    assert run_block(model, 1, [4, 5, 6], ticket) is None
+    assert calls == [4]
+
+
+def test_dask_knows_of_the_end_when_the_call_returns(models, client, tmp_path, monkeypatch):
+    ticket = Ticket.issue(by_file=False)
+    monkeypatch.setattr(Ticket, "issue", lambda by_file: ticket)
+    try:
+        replicate(partial(models.held, tmp_path), executor=client, max_seconds=0.1)
+        assert list(client.run(ticket.is_revoked).values()) == [True, True]
+        wait_for(lambda: not any(client.processing().values()))
+    finally:
+        (tmp_path / "released").touch()
+
+
+def test_dask_cluster_with_a_killed_worker(client, tmp_path):
     def model(rng, marker=None):
         if marker and rng.bit_generator.seed_seq.spawn_key == (25,) and not marker.exists():
             marker.touch()
@@ -177,23 +280,14 @@ def test_dask_cluster_with_a_killed_worker(tmp_path):
     def broken(rng):
         return 1 / int(rng.integers(10))
 
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=tmp_path,
-    )
-    with cluster, Client(cluster, set_as_default=False) as client:
-        killer = partial(model, marker=tmp_path / "killed")
-        assert replicate(killer, executor=client) == replicate(model)
-        assert (tmp_path / "killed").exists()
-        assert compare(model, killer, n=5, executor=client).status == "constant"
-        designs = {"a": model, "b": lambda rng: rng.gamma(9), "c": lambda rng: 0}
-        assert select_best(designs, 1, executor=client) == select_best(designs, 1)
-        with pytest.raises(ReplicationError, match="ZeroDivisionError"):
-            replicate(broken, executor=client)
+    killer = partial(model, marker=tmp_path / "killed")
+    assert replicate(killer, executor=client) == replicate(model)
+    assert (tmp_path / "killed").exists()
+    assert compare(model, killer, n=5, executor=client).status == "constant"
+    designs = {"a": model, "b": lambda rng: rng.gamma(9), "c": lambda rng: 0}
+    assert select_best(designs, 1, executor=client) == select_best(designs, 1)
+    with pytest.raises(ReplicationError, match="ZeroDivisionError"):
+        replicate(broken, executor=client)
 
 
 @pytest.mark.parametrize("name", ["numpy_global", "partly_global", "own_global"])

@@ -9,6 +9,7 @@ import numpy as np
 
 from steadystop.replications._repeats import Trace, global_state
 from steadystop.replications._replication import Failure, describe, run_one
+from steadystop.replications._ticket import Ticket
 
 
 class FinishedBlock(NamedTuple):
@@ -19,12 +20,15 @@ class FinishedBlock(NamedTuple):
     trace: Trace
 
 
-def run_block(model: Any, entropy: int, block: list[int]) -> FinishedBlock:
+def run_block(model: Any, entropy: int, block: list[int], ticket: Ticket) -> FinishedBlock | None:
+    """None if the run has ended meanwhile: nobody waits for the block then."""
     state_before = global_state()
     streams: list[np.random.Generator] = []
     outputs = []
     started = time.perf_counter()
     for index in block:
+        if ticket.is_revoked():
+            return None
         output = run_one(model, entropy, index, streams)
         if isinstance(output, Failure):
             outputs.append(Failure(output.problem, _portable(output.cause)))

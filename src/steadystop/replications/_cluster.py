@@ -3,12 +3,16 @@
 import asyncio
 import threading
 import time
+from collections.abc import Collection
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
+from steadystop.replications._ticket import Ticket
+
 SILENCE_SECONDS = 60
 _ASK_SECONDS = 2
+_CALL_OFF_SECONDS = 5  # a worker whose model holds the interpreter cannot answer at all
 
 
 class Cluster:
@@ -20,6 +24,7 @@ class Cluster:
         self._silence = 0.0  # seconds since the scheduler last answered
         self._looked = time.monotonic()
         self._closed = threading.Event()
+        self._remotes: dict[Future[Any], Any] = {}  # Dask's future behind each unfinished one
         threading.Thread(target=self._ask, name="cluster", daemon=True).start()
 
     def submit(self, *call: Any) -> Future[Any]:
@@ -29,7 +34,10 @@ class Cluster:
         async def fetch() -> Any:
             return await remote
 
-        return asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
+        future = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
+        self._remotes[future] = remote
+        future.add_done_callback(self._remotes.pop)
+        return future
 
     def loss(self) -> str | None:
         """How the scheduler was lost, if it was. Call it often."""
@@ -42,10 +50,28 @@ class Cluster:
             return f"the Dask scheduler has not answered for {SILENCE_SECONDS:g} seconds"
         return None
 
-    def close(self) -> bool:
-        """Stop asking. True if a call to the scheduler might not return."""
+    def call_off(self, futures: Collection[Future[Any]], ticket: Ticket) -> None:
+        """Cancel the tasks, and wait until every worker knows that the ticket is revoked."""
+        if self._client.status != "running":  # the scheduler drops the tasks of a lost client
+            return
+        thread = threading.Thread(target=self._call_off, args=(futures, ticket), daemon=True)
+        thread.start()
+        answering = not self.loss() and self._silence <= 2 * _ASK_SECONDS
+        if answering:
+            thread.join(_CALL_OFF_SECONDS)
+
+    def close(self) -> None:
+        """Stop asking."""
         self._closed.set()
-        return bool(self.loss()) or self._silence > 2 * _ASK_SECONDS
+
+    def _call_off(self, futures: Collection[Future[Any]], ticket: Ticket) -> None:
+        with suppress(Exception):  # the scheduler was lost meanwhile
+            remotes = list(self._remotes.values())
+            if remotes:
+                self._client.cancel(remotes)
+            for future in futures:  # those of Dask's own executor pass it on
+                future.cancel()
+            self._client.run(ticket.revoke_here, on_error="ignore")
 
     def _ask(self) -> None:
         while not self._closed.is_set():

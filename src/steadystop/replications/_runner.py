@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import pickle
 from collections.abc import Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 from queue import Empty, SimpleQueue
@@ -26,6 +26,7 @@ from steadystop.replications._replication import (
     failed,
     run_one,
 )
+from steadystop.replications._ticket import Ticket
 
 # Stored pickles look for these classes here.
 __all__ = [
@@ -87,7 +88,10 @@ class ParallelRunner(Runner):
             self._cluster = Cluster(client)
             if client is executor:
                 self._executor = self._cluster
+        by_file = not (self._cluster or isinstance(executor, ThreadPoolExecutor))
+        self._ticket = Ticket.issue(by_file)
         self._running: dict[Future[Any], list[int]] = {}
+        self._submitting = False  # if Ctrl-C leaves it set, a task may be missing from `_running`
         self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
         self._next = 0  # all before this have been sent
         self._failures: set[int] = set()  # nothing after one is needed
@@ -108,13 +112,25 @@ class ParallelRunner(Runner):
             self._collect(self._finished.get(timeout=_POLL_SECONDS))
 
     def close(self) -> None:
-        # A process pool has queued them already, and in Python 3.11 a cancelled future crashes its
-        # manager if a worker then dies. A lost scheduler would never answer.
-        lost = self._cluster and self._cluster.close()
-        for future in list(self._running):
-            if future.done():
-                self._collect(future)
-            elif not (lost or isinstance(self._executor, ProcessPoolExecutor)):
+        # Those that end after the ticket is revoked may have been cut short.
+        finished = [future for future in self._running if future.done()]
+        unfinished = self._running.keys() - finished
+        self._call_off(unfinished)
+        for future in finished:
+            self._collect(future)
+
+    def _call_off(self, futures: set[Future[Any]]) -> None:
+        """No replication starts after this. One that is under way cannot be stopped."""
+        self._ticket.revoke_here()
+        if self._cluster:
+            if futures or self._submitting:
+                self._cluster.call_off(futures, self._ticket)
+            self._cluster.close()
+            return
+        self._ticket.revoke_by_file(futures)
+        # In Python 3.11, a cancelled future crashes a process pool's manager if a worker then dies.
+        if not isinstance(self._executor, ProcessPoolExecutor):
+            for future in futures:
                 future.cancel()
 
     def _loss(self) -> str | None:
@@ -151,12 +167,14 @@ class ParallelRunner(Runner):
                 yield index
 
     def _submit(self, block: list[int]) -> None:
+        self._submitting = True
         try:
-            future = self._executor.submit(run_block, self.model, self.entropy, block)
+            future = self._executor.submit(run_block, self.model, self.entropy, block, self._ticket)
         except Exception as error:  # broken, or shut down
             future = Future()
             future.set_exception(error)
         self._running[future] = block
+        self._submitting = False
         future.add_done_callback(self._finished.put)
 
     def _collect(self, future: Future[Any]) -> None:
