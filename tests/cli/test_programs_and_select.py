@@ -1,18 +1,23 @@
 import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from steadystop import replicate
 from steadystop.cli._children import is_running
+from steadystop.cli._experiment import interrupt_on_signals
+from steadystop.cli._guard import Guard
 
 FIXTURE = Path(__file__).parents[1] / "replications" / "fixtures" / "selection_v1.jsonl"
 MODELS = """
-import os, time
+import os, subprocess, time
 
 def two(rng):
     return rng.normal(10, 2)
@@ -27,7 +32,17 @@ def stuck(rng):
     if rng.bit_generator.seed_seq.spawn_key[0] == 1:
         sum(range(10**13))  # no signal handler or thread gets a turn
     return rng.random()
+
+def wrapper(rng):
+    subprocess.run("./hung")
+
+def deaf(rng):
+    subprocess.Popen("./hung")
+    with open("pids", "a") as file:
+        print(os.getpid(), file=file)
+    sum(range(10**13))
 """
+TWO_DESIGNS = "--indifference 1 --design 1 --design 2"
 # Its outputs are the last digits of its seed.
 PROGRAM = """#!/bin/sh
 echo "$1" >> calls
@@ -84,12 +99,104 @@ def test_a_failed_program_is_shown_as_a_command(script, text):
     assert "`sh -c " in shown
 
 
-def test_time_budget_ends_a_hung_program_and_its_children():
-    script = "sleep 150 & echo $! > pid; wait"
-    run("replicate -n 5 --max-seconds 0.5 -- sh -c", script, "{seed}", status=1)
-    deadline = time.monotonic() + 30
-    while is_running(int(Path("pid").read_text())):
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
         assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def recorded_pids():
+    path = Path("pids")
+    return [int(word) for word in path.read_text().split()] if path.exists() else []
+
+
+@pytest.fixture
+def hung():
+    """A program that records itself, a child, and a grandchild in another session."""
+    detached = "import subprocess as s; p = s.Popen(['sleep', '150'], start_new_session=True); "
+    detached += "print(p.pid, flush=True); p.wait()"
+    start_both = f'"{sys.executable}" -ISc "{detached}" >> pids &'
+    lines = ["#!/bin/sh", "trap '' TERM HUP", start_both, "echo $$ $! >> pids", "wait"]
+    Path("hung").write_text("\n".join(lines))
+    Path("hung").chmod(0o755)
+    yield
+    for pid in filter(is_running, recorded_pids()):
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+
+
+def signalled(line, pids, sign):
+    """The exit status, once the command and all the recorded processes have gone."""
+    words = [sys.executable, "-m", "steadystop", *line.split()]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            wait_for(lambda: len(recorded_pids()) == pids)
+            process.send_signal(getattr(signal, sign))
+            _, errors = process.communicate(timeout=60)  # a worker would hold the pipe open
+        finally:
+            process.kill()
+    assert "Traceback" not in errors
+    wait_for(lambda: not any(map(is_running, recorded_pids())))
+    return process.returncode
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="descendants are found through /proc")
+@pytest.mark.parametrize(
+    ("line", "pids", "sign", "status"),
+    [
+        ("replicate -- ./hung {seed}", 3, "SIGHUP", 1),
+        ("replicate -j 2 -- ./hung {seed}", 6, "SIGTERM", 1),
+        ("replicate --only 0 -- ./hung {seed}", 3, "SIGKILL", -9),
+        (f"select -j 2 {TWO_DESIGNS} -- ./hung {{seed}} {{design}}", 6, "SIGKILL", -9),
+        ("replicate shop:wrapper", 3, "SIGTERM", 1),
+        ("replicate shop:wrapper --max-seconds 150", 3, "SIGHUP", 1),
+        ("replicate shop:deaf --max-seconds 150", 4, "SIGKILL", -9),
+    ],
+)
+def test_nothing_outlives_a_signal_to_the_command(hung, line, pids, sign, status):
+    assert signalled(line, pids, sign) == status
+
+
+def test_what_a_finished_program_left_behind_ends_only_with_a_signal(hung):
+    hang = "[ -e pids ] && echo $$ >> pids && exec sleep 150"
+    Path("sim").write_text(f"#!/bin/sh\n{hang}\nsleep 150 & echo $! >> pids; echo cost=1\n")
+    assert signalled("replicate -- ./sim {seed}", 2, "SIGKILL") == -9
+    Path("pids").unlink()
+    run("replicate -n 1 -- ./sim {seed}")
+    assert is_running(recorded_pids()[0])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the badge is found through /proc")
+def test_the_guard_ends_a_program_that_it_was_not_yet_told_of_and_no_other():
+    with Guard() as guard:
+        ours = subprocess.Popen(["sleep", "150"], pass_fds=guard.badge, start_new_session=True)
+        other = subprocess.Popen(["sleep", "150"])
+    try:
+        assert ours.wait(60) == -signal.SIGKILL
+        assert other.poll() is None
+    finally:
+        for process in (ours, other):
+            process.kill()
+            process.wait()
+
+
+def test_an_ignored_hangup_stays_ignored():
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGHUP, signal.SIGTERM)}
+    try:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        interrupt_on_signals()
+        assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def test_time_budget_ends_a_hung_program_and_its_children():
+    script = "sleep 150 & echo $! > pids; wait"
+    run("replicate -n 5 --max-seconds 0.5 -- sh -c", script, "{seed}", status=1)
+    (child,) = recorded_pids()
+    wait_for(lambda: not is_running(child))
 
 
 @pytest.mark.parametrize(("jobs", "seconds"), [(1, 0.5), (2, 1)])

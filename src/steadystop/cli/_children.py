@@ -7,43 +7,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Self, TypeAlias
 
 from steadystop._errors import InputError
+from steadystop.cli._guard import Guard, process_table, state_of
 from steadystop.readers._decode import PIECE
 
 Copy: TypeAlias = Callable[[bytes], None] | None
-
-# Outlives a `kill -9` of this process, sees its end of the pipe close, and ends the groups.
-_GUARD = """
-import os, signal, sys, time
-groups = set()
-for line in sys.stdin:
-    (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
-for number, wait in (signal.SIGTERM, float(sys.argv[1])), (signal.SIGKILL, 0):
-    end = time.monotonic() + wait
-    while groups:
-        for group in list(groups):
-            try:
-                os.killpg(group, number)
-            except OSError:
-                groups.remove(group)
-        number = 0
-        if time.monotonic() >= end:
-            break
-        time.sleep(0.05)
-"""
-
-
-def _state(stat: Path) -> tuple[bool, int] | None:
-    """Whether a process runs, and its group. Signals also reach one that is merely unreaped."""
-    try:
-        state, _, group = stat.read_bytes().rpartition(b")")[2].split()[:3]
-    except (OSError, ValueError):
-        return None
-    return state != b"Z", int(group)
 
 
 def is_running(pid: int) -> bool:
@@ -51,8 +21,8 @@ def is_running(pid: int) -> bool:
         os.kill(pid, 0)
     except ProcessLookupError:
         return False
-    state = _state(Path(f"/proc/{pid}/stat"))
-    return state is None or state[0]
+    state = state_of(pid)
+    return state is None or state.running
 
 
 class Child:
@@ -61,7 +31,9 @@ class Child:
     The terminal makes C's stdio, and its like, flush each line instead of each few kilobytes.
     """
 
-    def __init__(self, command: Sequence[str], copy: Copy, stdin: bool, stderr: bool) -> None:
+    def __init__(
+        self, command: Sequence[str], copy: Copy, stdin: bool, stderr: bool, guard: Guard
+    ) -> None:
         import tty  # absent on Windows
 
         self.command = command
@@ -74,6 +46,7 @@ class Child:
                 stdin=None if stdin else subprocess.DEVNULL,
                 stdout=2 if stderr else theirs,  # our own standard output is for the results
                 stderr=theirs if stderr else None,
+                pass_fds=guard.badge,
                 start_new_session=True,
             )
         except OSError as error:
@@ -118,10 +91,10 @@ class Child:
             return True
         if not self.send(0):
             return False
-        states = [_state(path) for path in Path("/proc").glob("[0-9]*/stat")]
+        states = process_table().values()
         if not states:  # without /proc, the signal is all there is to go by
             return True
-        return (True, self.process.pid) in states
+        return any(state.running and state.group == self.process.pid for state in states)
 
     @property
     def fate(self) -> str:
@@ -142,14 +115,7 @@ class Children:
         self._grace = grace
         self._signal = stop_signal
         self._selector = selectors.DefaultSelector()
-        self._guard = subprocess.Popen(
-            [sys.executable, "-ISc", _GUARD, str(grace)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-            bufsize=0,
-        )
+        self._guard = Guard(grace)
 
     def __enter__(self) -> Self:
         return self
@@ -157,16 +123,11 @@ class Children:
     def start(self, command: Sequence[str], copy: Copy, stdin: bool, stderr: bool = False) -> Child:
         """Start a program. Its output, or its `stderr`, is also given to `copy`; with `stdin` it
         gets ours."""
-        child = Child(command, copy, stdin, stderr)
+        child = Child(command, copy, stdin, stderr, self._guard)
         self.all.append(child)
-        self._tell_guard(b"+", child)
+        self._guard.watch(child.process.pid)
         self._selector.register(child.fd, selectors.EVENT_READ)
         return child
-
-    def _tell_guard(self, sign: bytes, child: Child) -> None:
-        if self._guard.stdin:
-            with suppress(BrokenPipeError):
-                self._guard.stdin.write(b"%s%d\n" % (sign, child.process.pid))
 
     def poll(self, timeout: float) -> Iterator[tuple[Child, bytes]]:
         """New output of each program. A program comes one last time, with `ended` set."""
@@ -181,7 +142,7 @@ class Children:
             # A launcher that exits well may leave the real program to go on writing.
             child.ended = code is not None and not data and (code != 0 or not child.open)
             if child.ended and not child.send(0):
-                self._tell_guard(b"-", child)
+                self._guard.forget(child.process.pid)
             if data or child.ended:
                 yield child, data
 
@@ -213,7 +174,7 @@ class Children:
                 child.send(signal.SIGKILL)
             for child in self.all:
                 child.process.wait()
-                self._tell_guard(b"-", child)
                 os.close(child.fd)
             self._selector.close()
-            self._guard.communicate()
+            self._guard.dismiss()
+            self._guard.close()

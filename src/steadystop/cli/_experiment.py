@@ -4,13 +4,13 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from steadystop._errors import InputError
-from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, process_pool
+from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, own_process, process_pool
 from steadystop.cli._options import option
 from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
@@ -69,11 +69,10 @@ class Jobs:
         if self.scheduler:
             return dask_client(self.scheduler, models)
         jobs = self.jobs or 1
-        if jobs == 1 and not timed:  # a deadline must be able to end a worker
-            return nullcontext()
+        alone = jobs == 1 and not timed  # a deadline must be able to end a worker
         if isinstance(models[0], Program):
-            return program_pool(jobs)
-        return process_pool(jobs, models)
+            return program_pool(None if alone else jobs)
+        return own_process() if alone else process_pool(jobs, models)
 
 
 def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
@@ -86,7 +85,7 @@ def supervise(
     session: Session, run: Experiment | Selection, models: Sequence[Any], jobs: Jobs, style: str
 ) -> tuple[int, dict[str, Any] | None]:
     """Run to the end, to Ctrl-C or to a failure. Gives the exit status, and any failure as JSON."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_signals()
     timed = run.plan.settings.max_seconds is not None
     try:
         with prints_to_stderr(), jobs.executor(models, timed) as executor, Bar(style) as bar:
@@ -104,6 +103,13 @@ def supervise(
             for note in models[0].notes:
                 session.note(f"in the program's output, {note}")
     return 0, None
+
+
+def interrupt_on_signals() -> None:
+    """SIGTERM and SIGHUP act as Ctrl-C does, so that the run is wound up and reported."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
 
 
 @contextmanager

@@ -9,13 +9,15 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib import import_module
+from multiprocessing.connection import Connection
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from steadystop._errors import InputError, unknown
+from steadystop.cli._guard import Guard, kill_family, process_table, tell_guard
 from steadystop.replications._replication import Model
 
 MAX_JOBS = 1024
@@ -92,19 +94,54 @@ def _checked(model: Imported, spec: str) -> Imported:
 def process_pool(jobs: int, models: Iterable[Imported]) -> Iterator[ProcessPoolExecutor]:
     """Workers that end with the block, in mid-replication if need be."""
     others = set(multiprocessing.active_children())
-    # Forked workers would share the state of any global random generator.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
+    with Guard() as guard, _lent_pipe(guard) as pipe:
+        # Forked workers would share the state of any global random generator.
+        context = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(jobs, context, _start_worker, (pipe,))
+        try:
+            if jobs == 1:  # it stands in for this process, so its imports are no part of the budget
+                pool.submit(_import, {model.module for model in models}).exception()
+            yield pool
+        finally:
+            workers = set(multiprocessing.active_children()) - others
+            kill_family(worker.pid for worker in workers if worker.pid)
+            # The pool would wait for ever for the rest of an output that a worker was sending.
+            with suppress(AttributeError):
+                pool._result_queue._writer.close()  # type: ignore[attr-defined]  # noqa: SLF001
+            pool.shutdown()
+
+
+def _lent_pipe(guard: Guard) -> AbstractContextManager[Connection | None]:
+    """The guard's pipe, in a form that a new worker can inherit."""
+    if guard.pipe is None:
+        return nullcontext()
+    return Connection(os.dup(guard.pipe), readable=False)
+
+
+@contextmanager
+def own_process() -> Iterator[None]:
+    """For a model that runs in this process: what it has started ends if the run is interrupted.
+
+    They are looked for as the signal comes. Once the model has unwound, the trail may be cut.
+    """
+
+    def interrupt(number: int, frame: object) -> None:
+        ours = os.getpid()
+        kill_family(pid for pid, state in process_table().items() if state.parent == ours)
+        raise KeyboardInterrupt
+
+    numbers = [
+        number
+        for number in signal.valid_signals()
+        if signal.getsignal(number) is signal.default_int_handler
+    ]
+    for number in numbers:
+        signal.signal(number, interrupt)
     try:
-        if jobs == 1:  # it stands in for this process, so its imports are no part of the budget
-            pool.submit(_import, {model.module for model in models}).exception()
-        yield pool
+        yield
     finally:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
-        # The pool would wait for ever for the rest of an output that a worker was sending.
-        with suppress(AttributeError):
-            pool._result_queue._writer.close()  # type: ignore[attr-defined]  # noqa: SLF001
-        pool.shutdown()
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)
 
 
 @contextmanager
@@ -140,12 +177,18 @@ def _import(modules: Iterable[str]) -> None:
         import_module(module)
 
 
-def _start_worker() -> None:
+def _start_worker(guard_pipe: Connection | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    if guard_pipe is None:
+        threading.Thread(target=_follow_parent, daemon=True).start()
+        return
+    # The guard waits while this end is open, so it cannot miss a worker that is still starting.
+    with guard_pipe:
+        tell_guard(guard_pipe.fileno(), os.getpid())
 
 
 def _follow_parent() -> None:
+    """In place of a guard. It fails if the model never lets another thread run."""
     parent = multiprocessing.parent_process()
     if parent:
         parent.join()

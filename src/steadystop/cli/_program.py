@@ -2,13 +2,11 @@
 
 import os
 import shlex
-import signal
 import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from tempfile import TemporaryFile
 from threading import Event
@@ -17,6 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from steadystop._errors import InputError
+from steadystop.cli._guard import Guard, kill_family
 from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from steadystop.replications._outputs import SINGLE
@@ -24,9 +23,6 @@ from steadystop.replications._replication import RefusalError
 
 SEED, DESIGN = "{seed}", "{design}"
 SEEDS = 900_000_000  # well within a signed 32-bit integer, as many programs need
-
-_live: set[subprocess.Popen[bytes]] = set()
-_ending = Event()
 
 
 class ProgramError(Exception):
@@ -47,7 +43,7 @@ class Program:
         seed = int(rng.integers(1, SEEDS))
         words = [word.replace(SEED, str(seed)).replace(DESIGN, self.design) for word in self.words]
         with TemporaryFile() as out, TemporaryFile() as errors:
-            status = _run(words, out, errors)
+            status = _launcher.run(words, out, errors)
             if status > 0:
                 problem = f"exited with status {status}"
             elif status < 0:
@@ -96,41 +92,64 @@ def is_program(words: Sequence[str]) -> bool:
     return any(SEED in word for word in words)
 
 
+class Launcher:
+    """Runs the programs of this process, from any thread, and knows which to end."""
+
+    def __init__(self) -> None:
+        self.guard: Guard | None = None  # a cluster's worker has none
+        self._live: set[subprocess.Popen[bytes]] = set()
+        self._ending = Event()
+
+    def run(self, words: list[str], out: IO[bytes], errors: IO[bytes]) -> int:
+        try:  # in a session of its own, by which a script's children are known
+            process = subprocess.Popen(
+                words,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=errors,
+                pass_fds=self.guard.badge if self.guard else (),
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise RefusalError(f"cannot start {words[0]!r}: {error.strerror}") from None
+        try:
+            if self.guard:  # which goes on watching whatever the program leaves behind
+                self.guard.watch(process.pid)
+            self._live.add(process)
+            return -1 if self._ending.is_set() else process.wait()
+        finally:
+            self._live.discard(process)
+            _kill([process])
+            process.wait()
+
+    def end(self) -> None:
+        """End the programs that run, and any that a thread is about to start."""
+        self._ending.set()
+        _kill(list(self._live))
+
+
+_launcher = Launcher()
+
+
 @contextmanager
-def program_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
-    """Threads that wait for programs, which end with the block."""
-    with ThreadPoolExecutor(jobs) as pool:
+def program_pool(jobs: int | None) -> Iterator[ThreadPoolExecutor | None]:
+    """Threads that wait for programs, or with None this one. The programs end with the block."""
+    with Guard() as guard:
+        _launcher.guard = guard
+        pool = ThreadPoolExecutor(jobs) if jobs else None
         try:
             yield pool
         finally:
-            _ending.set()
-            pool.shutdown(wait=False, cancel_futures=True)
-            for process in list(_live):
-                _kill(process)
+            _launcher.end()
+            if pool:
+                pool.shutdown(cancel_futures=True)
+        # The run ended well, so what a finished program put in the background may finish too.
+        guard.dismiss()
 
 
-def _run(words: list[str], out: IO[bytes], errors: IO[bytes]) -> int:
-    try:  # in a group of its own, so that a script's children end with it
-        process = subprocess.Popen(
-            words, stdin=subprocess.DEVNULL, stdout=out, stderr=errors, start_new_session=True
-        )
-    except OSError as error:
-        raise RefusalError(f"cannot start {words[0]!r}: {error.strerror}") from None
-    try:
-        _live.add(process)
-        return -1 if _ending.is_set() else process.wait()
-    finally:
-        _live.discard(process)
-        _kill(process)
-        process.wait()
-
-
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError):
-        if sys.platform == "win32":
-            process.kill()
-        elif process.returncode is None:  # or its number may be another's by now
-            os.killpg(process.pid, signal.SIGKILL)
+def _kill(processes: list[subprocess.Popen[bytes]]) -> None:
+    # The number of one that has been reaped may be another's by now.
+    kill_family(process.pid for process in processes if process.returncode is None)
 
 
 def _last_words(errors: IO[bytes]) -> str:

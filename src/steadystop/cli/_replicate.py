@@ -10,10 +10,17 @@ import numpy as np
 import typer
 
 from steadystop._errors import InputError
-from steadystop.cli._experiment import FAILED, Jobs, prints_to_stderr, program_for, supervise
-from steadystop.cli._hosts import load_model
+from steadystop.cli._experiment import (
+    FAILED,
+    Jobs,
+    interrupt_on_signals,
+    prints_to_stderr,
+    program_for,
+    supervise,
+)
+from steadystop.cli._hosts import load_model, own_process
 from steadystop.cli._options import Output, ReplicationSettings, option
-from steadystop.cli._program import SEED, ProgramError, is_program
+from steadystop.cli._program import SEED, Program, ProgramError, is_program, program_pool
 from steadystop.cli._session import Session
 from steadystop.functions._replicate import DEFAULT_REL_TOL
 from steadystop.replications._antithetic import antithetic_pair
@@ -149,7 +156,9 @@ def _ensembles(session: Session, experiment: Experiment) -> Iterator[tuple[str, 
 
 
 def _run_alone(session: Session, experiment: Experiment, index: int) -> int:
-    with prints_to_stderr():
+    interrupt_on_signals()
+    host = program_pool(None) if isinstance(experiment.model, Program) else own_process()
+    with prints_to_stderr(), host:
         output = run_one(experiment.model, experiment.seed, index)
     if isinstance(output, Failure):
         if isinstance(output.cause, ProgramError | InputError):

@@ -41,7 +41,7 @@ class Inverse:
 
     def parameters(self, arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> list[Any]:
         """Those of a call, as the doubles that numpy computes with, whatever type they came in."""
-        doubles = []
+        doubles: list[Any] = []
         for place, (name, default) in enumerate(self._defaults):
             value = arguments[place] if place < len(arguments) else keywords.get(name, default)
             if isinstance(value, (float, int)) or np.ndim(value) == 0:
