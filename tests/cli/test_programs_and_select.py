@@ -7,13 +7,17 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from steadystop import replicate
+from steadystop.cli import _sources
 from steadystop.cli._children import is_running
 from steadystop.cli._experiment import interrupt_on_signals
 from steadystop.cli._guard import Guard
+from steadystop.cli._sources import origin_of_command, origin_of_modules
+from tests.cli import forked
 
 FIXTURE = Path(__file__).parents[1] / "replications" / "fixtures" / "selection_v1.jsonl"
 MODELS = """
@@ -61,8 +65,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def run(line, *more, status=0):
-    words = [sys.executable, "-m", "steadystop", *line.split(), *more]
-    done = subprocess.run(words, capture_output=True, text=True)
+    done = forked.command(*line.split(), *more)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return json.loads(done.stdout) if "--json" in line else done.stdout + done.stderr
@@ -228,6 +231,80 @@ def test_select_among_programs_from_a_file_of_version_1():
     found = run(f"{line} --design 2 -- ./sim {{seed}} {{design}}")
     assert (found["best"], found["differences"]["2"]["estimate"]) == ("5", -3)
     assert len(seeds()) == 3  # of the design that was added
+
+
+def folders(**files):
+    """Two folders, alike but for a number. Each file's text has `{}` where that goes."""
+    for folder, number in (("a", 10), ("b", 500)):
+        Path(folder).mkdir()
+        for name, text in files.items():
+            path = Path(folder, name.replace("_", "."))
+            path.write_text(text.replace("{}", str(number)))
+            path.chmod(0o755)
+
+
+def test_a_model_of_the_same_name_does_not_get_the_outputs(monkeypatch):
+    folders(m_py="def f(rng):\n    return rng.normal({})\n")
+    line = f"replicate --outputs {Path('kept').resolve()} -n"
+    run(f"{line} 9 a/m.py:f --versus shop:two")
+    assert "another model" in run(f"{line} 9 b/m.py:f --versus shop:two -j 2", status=2)
+    shutil.copy("shop.py", "a")
+    Path("a").rename("moved")
+    monkeypatch.chdir("moved")
+    assert "the 3 that were run again show no change" in run(f"{line} 12 m:f --versus shop:two")
+
+
+def test_the_same_program_with_other_data_does_not_get_the_outputs(monkeypatch):
+    folders(shop="#!/bin/sh\necho $(($1 % 1000 + $2 * $(cat rate)))\n", rate="{}")
+    line = f"select {TWO_DESIGNS} --min-n 3 --outputs ../kept -- ./shop {{seed}} {{design}}"
+    monkeypatch.chdir("a")
+    run(line)
+    monkeypatch.chdir("../b")
+    assert "replication 0 of '1' gave" in run(line, status=2)
+
+
+def test_a_dict_of_designs_may_grow_but_not_change():
+    line = "select shop:more --indifference 1 --min-n 9 --outputs kept"
+    run(line)
+    Path("shop.py").write_text(MODELS.replace("(4, 5)", "(3, 4, 5)"))
+    assert "outputs from other code" in run(line)
+    Path("shop.py").write_text(MODELS.replace("+ tills", "+ tills ** 2"))
+    assert "another model" in run(line, status=2)
+
+
+def test_the_origin_of_a_command_follows_the_files_that_it_names():
+    folders(shop="#!/bin/sh\n", in_cfg="{}")
+    first = origin_of_command(["a/shop", "a/in.cfg"])
+    assert origin_of_command(["b/shop", "a/in.cfg"]).code == first.code
+    assert origin_of_command(["b/shop", "a/in.cfg"]).place != first.place
+    commands = [["a/shop", "a/in.cfg"], ["a/shop", "--in=a/in.cfg"], ["sh", "-c", "cat <a/in.cfg"]]
+    before = [origin_of_command(words).code for words in commands]
+    Path("a/in.cfg").write_text("edited")
+    assert not set(before) & {origin_of_command(words).code for words in commands}
+    assert origin_of_command(["a/shop", "1/2"]).code != origin_of_command(["a/shop", "3/2"]).code
+
+
+def test_the_origin_of_a_function_follows_what_it_imports(monkeypatch):
+    Path("parts").mkdir()
+    Path("parts/__init__.py").write_text("from . import rates\n")
+    Path("parts/rates.py").write_text("RATE = 1\n")
+    Path("lazy.py").write_text("def f(rng):\n    import parts\n")
+    loaded = {"lazy": SimpleNamespace(__file__="lazy.py")}
+    monkeypatch.setattr(_sources, "sys", SimpleNamespace(modules=loaded, path=[""]))
+    first = origin_of_modules(["lazy"])
+    Path("shop.py").write_text("# no part of it")
+    assert origin_of_modules(["lazy"]) == first
+    Path("parts/rates.py").write_text("RATE = 2\n")
+    assert origin_of_modules(["lazy"]).code != first.code
+
+
+def test_two_models_never_run_each_others_modules():
+    model = "def f(rng):\n    return rng.random() + {}\n"
+    user = "from m import f\n"
+    folders(m_py=model, x_py=model, y_py=model, first_py=user, second_py=user)
+    found = run("replicate a/x.py:f --versus b/y.py:f -n 3 -j 2 --json")
+    assert found["metrics"]["value"]["estimate"] == pytest.approx(-490)
+    assert "same name" in run("replicate a/first.py:f --versus b/second.py:f", status=2)
 
 
 @pytest.mark.parametrize(

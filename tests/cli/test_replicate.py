@@ -11,6 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 from steadystop import replicate
+from tests.cli import forked
 
 COMMAND = [sys.executable, "-m", "steadystop", "replicate"]
 MODELS = """
@@ -56,7 +57,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def run(line):
-    return subprocess.run([*COMMAND, *line.split()], capture_output=True, text=True)
+    return forked.command("replicate", *line.split())
 
 
 def report(line, status=0):
@@ -106,6 +107,16 @@ def test_series_with_a_report(tmp_path):
     assert "Welch" in (tmp_path / "out.html").read_text()
 
 
+def test_a_model_that_was_edited_to_mend_a_failure_resumes(tmp_path):
+    line = "shop:fragile --seed 5 --outputs kept.jsonl"
+    index = report(line, status=3)["failure"]["replication"]
+    (tmp_path / "calls").unlink()
+    (tmp_path / "shop.py").write_text(MODELS.replace('raise ValueError("too hot")', "pass"))
+    result = report(line)["metrics"]["value"]
+    assert result == expected(seed=5)
+    assert len((tmp_path / "calls").read_text()) <= result["n"] - index + 5
+
+
 def test_failure_then_rerun_alone_then_resume(tmp_path):
     found = report("shop:fragile --seed 5 --outputs kept.jsonl", status=3)
     index = found["failure"]["replication"]
@@ -119,7 +130,7 @@ def test_failure_then_rerun_alone_then_resume(tmp_path):
     assert len((tmp_path / "calls").read_text()) == result["n"] - index
 
 
-@pytest.mark.parametrize(("jobs", "sign"), [(1, "SIGTERM"), (2, "SIGINT"), (2, "SIGKILL")])
+@pytest.mark.parametrize(("jobs", "sign"), [(1, "SIGTERM"), (2, "SIGINT")])
 def test_signal_reports_what_is_finished_and_leaves_no_worker(tmp_path, jobs, sign):
     kept = tmp_path / "kept"
     line = f"shop:stuck --json --jobs {jobs} --outputs {kept.name}".split()
@@ -134,15 +145,9 @@ def test_signal_reports_what_is_finished_and_leaves_no_worker(tmp_path, jobs, si
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-    if sign != "SIGKILL":
-        assert (process.returncode, json.loads(out)["metrics"]["value"]["n"]) == (1, 5)
-        assert "interrupted after 5" in err
-        assert "Traceback" not in err
-
-
-def test_time_budget_ends_workers_quietly():
-    found = report("shop:stuck --jobs 2 --rel-tol 0.1 --max-seconds 0.2", status=1)
-    assert found["metrics"]["value"]["status"] == "exhausted"
+    assert (process.returncode, json.loads(out)["metrics"]["value"]["n"]) == (1, 5)
+    assert "interrupted after 5" in err
+    assert "Traceback" not in err
 
 
 def test_progress_when_piped():

@@ -3,7 +3,7 @@
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,10 @@ from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, own_process, 
 from steadystop.cli._options import option
 from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
+from steadystop.cli._sources import origin_of_command, origin_of_modules
 from steadystop.replications._experiment import Experiment
+from steadystop.replications._journal import Journal, Origin
+from steadystop.replications._recheck import Recheck
 from steadystop.replications._replication import ReplicationError
 from steadystop.replications._selection import Selection
 from steadystop.settings._config import Config
@@ -61,9 +64,9 @@ class Jobs:
         measures.update(config.measures)
         return Config(shared, measures), min_n
 
-    def model(self, imported: Imported) -> Any:
+    def model(self, model: Imported | Program) -> Any:
         """A cluster may lack the module, so it is sent the function itself."""
-        return imported.find() if self.scheduler else imported
+        return model.find() if self.scheduler and isinstance(model, Imported) else model
 
     def executor(self, models: Sequence[Any], timed: bool) -> AbstractContextManager[Any]:
         if self.scheduler:
@@ -81,15 +84,34 @@ def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
     return Program(words, list(dict.fromkeys(config.series())), omit, **design)
 
 
+def origins_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> dict[Any, Origin]:
+    """For each design, from its one or two models."""
+    origins = {}
+    modules: dict[str, None] = {}
+    for name, models in designs.items():
+        for model in models:
+            if isinstance(model, Program):
+                origins[name] = origin_of_command(model.command())
+            else:
+                modules[model.module] = None
+    if modules:  # they share one interpreter, so the code of any may bear on all
+        return dict.fromkeys(designs, origin_of_modules(list(modules)))
+    return origins
+
+
 def supervise(
     session: Session, run: Experiment | Selection, models: Sequence[Any], jobs: Jobs, style: str
 ) -> tuple[int, dict[str, Any] | None]:
     """Run to the end, to Ctrl-C or to a failure. Gives the exit status, and any failure as JSON."""
     interrupt_on_signals()
-    timed = run.plan.settings.max_seconds is not None
+    seconds = run.plan.settings.max_seconds
     try:
-        with prints_to_stderr(), jobs.executor(models, timed) as executor, Bar(style) as bar:
-            run.run(executor, bar)
+        with prints_to_stderr(), jobs.executor(models, timed=seconds is not None) as executor:
+            if isinstance(run.outputs, Journal):
+                model = run.models if isinstance(run, Selection) else run.model
+                Recheck(run.outputs, model, run.seed, executor, seconds).run(session.note)
+            with Bar(style) as bar:
+                run.run(executor, bar)
     except KeyboardInterrupt:
         session.note(f"interrupted after {run.count:,} replications")
         return 1, None

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from steadystop._errors import InputError, unknown
 from steadystop.cli._guard import Guard, kill_family, process_table, tell_guard
+from steadystop.cli._sources import file_of, is_installed, with_imports
 from steadystop.replications._replication import Model
 
 MAX_JOBS = 1024
@@ -28,10 +29,14 @@ class Imported(NamedTuple):
 
     module: str
     name: str
+    folder: str  # where to look first: another model's folder may hold a module of the same name
     key: Any = None  # its place in a dict of designs
 
     def find(self) -> Any:
-        module = sys.modules.get(self.module) or import_module(self.module)
+        module = sys.modules.get(self.module)
+        if module is None:
+            sys.path.insert(0, self.folder)
+            module = import_module(self.module)
         found = attrgetter(self.name)(module)
         return found if self.key is None else found[self.key]
 
@@ -63,13 +68,15 @@ def _load(spec: str) -> Imported:
     file = Path(place).resolve() if place.lower().endswith(".py") else None
     if file and not file.is_file():
         raise InputError(f"{place}: no such file")
-    sys.path.insert(0, str(file.parent if file else Path.cwd()))  # workers inherit it
+    folder = file.parent if file else Path.cwd()
+    sys.path.insert(0, str(folder))  # workers inherit it
     try:
         module = import_module(file.stem if file else place)
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot import {place}: {type(error).__name__}: {error}") from None
     if file and Path(getattr(module, "__file__", None) or "").resolve() != file:
         raise InputError(f"{place} has the name of another module, {file.stem}; rename it")
+    _refuse_namesakes(place, module.__name__, folder)
     try:
         attrgetter(name)(module)
     except AttributeError:
@@ -77,7 +84,24 @@ def _load(spec: str) -> Imported:
         if not functions:
             raise InputError(f"{place} defines no function") from None
         raise unknown("function", name, functions) from None
-    return Imported(file.stem if file else place, name)
+    return Imported(file.stem if file else place, name, str(folder))
+
+
+def _refuse_namesakes(place: str, module: str, folder: Path) -> None:
+    """Python loads one module of each name, so a second model would run the first one's code."""
+    for file in with_imports([folder / f"{module}.py"], [folder]):
+        if not (file.is_file() and file.is_relative_to(folder)):
+            continue
+        parts = file.relative_to(folder).with_suffix("").parts
+        name = ".".join(parts).removesuffix(".__init__")
+        loaded = file_of(sys.modules.get(name))
+        if loaded is None or loaded.name != file.name or is_installed(loaded):
+            continue
+        if loaded.read_bytes() != file.read_bytes():
+            raise InputError(
+                f"{place} needs {file}, but {loaded} has the same name and is loaded already; "
+                "rename one of them"
+            )
 
 
 def _checked(model: Imported, spec: str) -> Imported:
@@ -100,7 +124,7 @@ def process_pool(jobs: int, models: Iterable[Imported]) -> Iterator[ProcessPoolE
         pool = ProcessPoolExecutor(jobs, context, _start_worker, (pipe,))
         try:
             if jobs == 1:  # it stands in for this process, so its imports are no part of the budget
-                pool.submit(_import, {model.module for model in models}).exception()
+                pool.submit(_import, list(models)).exception()
             yield pool
         finally:
             workers = set(multiprocessing.active_children()) - others
@@ -172,9 +196,9 @@ def dask_client(address: str, models: Iterable[Model]) -> Iterator[Any]:
         logging.disable(logging.NOTSET)
 
 
-def _import(modules: Iterable[str]) -> None:
-    for module in modules:
-        import_module(module)
+def _import(models: Iterable[Imported]) -> None:
+    for model in models:
+        model.find()
 
 
 def _start_worker(guard_pipe: Connection | None) -> None:

@@ -41,7 +41,7 @@ class Program:
 
     def __call__(self, rng: np.random.Generator) -> Any:
         seed = int(rng.integers(1, SEEDS))
-        words = [word.replace(SEED, str(seed)).replace(DESIGN, self.design) for word in self.words]
+        words = self.command(str(seed))
         with TemporaryFile() as out, TemporaryFile() as errors:
             status = _launcher.run(words, out, errors)
             if status > 0:
@@ -54,6 +54,9 @@ class Program:
                 except InputError as error:
                     problem = f"gave no usable output ({str(error).rstrip('.')})"
             raise ProgramError(f"`{shlex.join(words)}` {problem}{_last_words(errors)}")
+
+    def command(self, seed: str = SEED) -> list[str]:
+        return [word.replace(SEED, seed).replace(DESIGN, self.design) for word in self.words]
 
     def _read(self, file: IO[bytes], seed: int) -> Any:
         """A column of one row is a number, and a longer one a series."""

@@ -14,11 +14,12 @@ from steadystop.cli._experiment import (
     FAILED,
     Jobs,
     interrupt_on_signals,
+    origins_of,
     prints_to_stderr,
     program_for,
     supervise,
 )
-from steadystop.cli._hosts import load_model, own_process
+from steadystop.cli._hosts import Imported, load_model, own_process
 from steadystop.cli._options import Output, ReplicationSettings, option
 from steadystop.cli._program import SEED, Program, ProgramError, is_program, program_pool
 from steadystop.cli._session import Session
@@ -88,7 +89,8 @@ def command(
     paired = runs.versus is not None
     table = OutputTable(config.default(), measures, paired, runs.antithetic)
     with Session(output, f"replications of {model[0]}") as session:
-        names, models = _models(model, config, runs, jobs)
+        names, loaded = _models(model, config, runs)
+        models = [jobs.model(each) for each in loaded]
         designs = Pair(*models) if len(models) == 2 else models[0]
         if runs.antithetic:
             designs = antithetic_pair(designs)
@@ -98,7 +100,8 @@ def command(
             index = count("--only", runs.only, least=0)
             raise typer.Exit(_run_alone(session, experiment, index))
         if jobs.outputs:
-            experiment.outputs = Journal(jobs.outputs, names, jobs.seed)
+            origins = origins_of({None: loaded})
+            experiment.outputs = Journal(jobs.outputs, names, jobs.seed, origins)
         status, failure = supervise(session, experiment, models, jobs, output.progress)
         if failure and not is_program(model):
             index = failure["replication"]
@@ -108,8 +111,8 @@ def command(
 
 
 def _models(
-    words: list[str], config: Config, runs: RunOptions, jobs: Jobs
-) -> tuple[list[Any], list[Any]]:
+    words: list[str], config: Config, runs: RunOptions
+) -> tuple[list[Any], list[Imported | Program]]:
     """Their names for a file of outputs, and the one or two models."""
     if is_program(words):
         if runs.versus is not None or runs.antithetic:
@@ -121,7 +124,7 @@ def _models(
         raise InputError(f"give one model, or a command with {SEED} among its arguments")
     names = words if runs.versus is None else [*words, runs.versus]
     with prints_to_stderr():
-        return names, [jobs.model(load_model(name)) for name in names]
+        return names, [load_model(name) for name in names]
 
 
 def _show(session: Session, experiment: Experiment, failure: dict[str, Any] | None) -> int:

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 import typer
 
 from steadystop._errors import InputError
-from steadystop.cli._experiment import Jobs, prints_to_stderr, program_for, supervise
-from steadystop.cli._hosts import load_designs
+from steadystop.cli._experiment import Jobs, origins_of, prints_to_stderr, program_for, supervise
+from steadystop.cli._hosts import Imported, load_designs
 from steadystop.cli._options import Output, option
-from steadystop.cli._program import DESIGN, SEED, is_program
+from steadystop.cli._program import DESIGN, SEED, Program, is_program
 from steadystop.cli._session import Session
 from steadystop.replications._choice import Choice
 from steadystop.replications._experiment import Plan
@@ -77,7 +77,8 @@ def command(
         _check_plot(plot)
     config, min_n = jobs.settings(config, contest.min_n)
     with Session(Output(progress=progress)) as session:
-        designs = _designs(models, contest.design or [], config, jobs)
+        loaded = _designs(models, contest.design or [], config)
+        designs = {name: jobs.model(model) for name, model in loaded.items()}
         table = OutputTable(config.default(), config.arguments()["measures"], paired=False)
         plan = Plan(config.run(), min_n=min_n)
         selection = Selection(
@@ -85,7 +86,8 @@ def command(
         )
         if jobs.outputs:
             names: list[Any] = [models] if is_program(models) else models
-            selection.outputs = SelectionJournal(jobs.outputs, names, jobs.seed)
+            origins = origins_of({name: [model] for name, model in loaded.items()})
+            selection.outputs = SelectionJournal(jobs.outputs, names, jobs.seed, origins)
         status, failure = supervise(session, selection, [*designs.values()], jobs, progress)
         choice = selection.choice()
         if as_json:
@@ -99,7 +101,8 @@ def command(
     raise typer.Exit(max(status, int(choice.status is not Status.CONVERGED)))
 
 
-def _designs(words: list[str], values: list[str], config: Config, jobs: Jobs) -> dict[str, Any]:
+def _designs(words: list[str], values: list[str], config: Config) -> dict[str, Imported | Program]:
+    found: list[tuple[str, Imported | Program]]
     if values or is_program(words):
         if not (values and is_program(words) and any(DESIGN in word for word in words)):
             raise InputError(
@@ -115,7 +118,7 @@ def _designs(words: list[str], values: list[str], config: Config, jobs: Jobs) ->
         for name, design in zip(short_names, loaded, strict=True):
             if short_names.count(name) > 1:
                 name = f"{design.module}:{name}"
-            found.append((name, jobs.model(design)))
+            found.append((name, design))
     for name, times in Counter(name for name, _ in found).items():
         if times > 1:
             raise InputError(f"design {name!r} is given twice")

@@ -1,104 +1,190 @@
 """Outputs kept in a file as they come, so that a later run need not redo them.
 
 It is JSON Lines: a header, then a line for each replication. NaN and infinity are stored as null.
+Version 2 added the origin to each line. Lines from version 1 stay as they are, without one.
 """
 
 import json
 import math
+import re
 from collections import UserDict
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from steadystop._errors import InputError, later_release
-from steadystop.replications._runner import Pair
+from steadystop.replications._replication import Pair
 
 FORMAT = "steadystop replications"
-VERSION = 1
+VERSION = 2
+_LONGEST_HEADER = 100_000
+
+
+class Origin(NamedTuple):
+    """Where an output came from, as two digests. A name alone does not tell models apart."""
+
+    code: str  # of the files that make up the model
+    place: str  # of where they lay, and where it ran: it may read other files from there
 
 
 class Journal(UserDict[Any, Any]):
-    """A mapping for `Experiment`. Of two lines for one replication, the later counts."""
+    """A mapping for `Experiment`. Of two lines for one replication, the later counts.
 
-    COMMAND, FORMAT = "replicate", FORMAT
+    It holds all outputs under the right name and seed. `recheck` tells whether they may be used.
+    """
 
-    def __init__(self, path: Path, models: list[Any], seed: int) -> None:
-        """A model is its name, or the words of a command."""
+    COMMAND = "replicate"
+    FORMAT = FORMAT
+
+    def __init__(self, path: Path, models: list[Any], seed: int, origins: Mapping[Any, Origin]):
+        """A model is its name, or the words of a command.
+
+        `origins` has today's origin for each design, in the order in which they are run. The only
+        design of `replicate` is called None.
+        """
         super().__init__()
-        self._path = path
+        self.path = path
+        self.origins = origins
+        self.stored_origins: dict[Any, Origin | None] = {}  # of each output
         self._paired = len(models) == 2
-        models = [  # from any folder
-            Path(it).name.replace(".py:", ":") if isinstance(it, str) else it for it in models
-        ]
-        header = {"format": self.FORMAT, "version": VERSION, "models": models, "seed": seed}
+        self._version = VERSION
+        names = [_short_name(model) if isinstance(model, str) else model for model in models]
+        header = {"format": self.FORMAT, "version": VERSION, "models": names, "seed": seed}
         with path.open("a+b") as file:
             file.seek(0)
-            if not (first := file.readline(100_000)):
+            first_line = file.readline(_LONGEST_HEADER)
+            if not first_line:
                 file.write(json.dumps(header).encode() + b"\n")
                 return
-            self._check(first, header)
-            line = first
-            for number, line in enumerate(file, 2):
-                try:
-                    if line.strip():
-                        self._load(json.loads(line))
-                except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
-                    if line.endswith(b"\n"):
-                        raise InputError(f"{path}, line {number}: not a replication") from None
-                    file.truncate(file.tell() - len(line))  # a crash cut the last line short
-                    return
-            if not line.endswith(b"\n"):
-                file.write(b"\n")
+            found = self._header(first_line)
+            if _without_folders(found.get("models")) != _without_folders(names):
+                raise self._other("models", found, header)
+            if found.get("seed") != seed:
+                raise self._other("seed", found, header)
+            self._load_lines(file, first_line)
+        # Without an origin, only the very same words speak for its being the same program.
+        if found["models"] != names and None in self.stored_origins.values():
+            raise self._other("models", found, header)
 
     def __setitem__(self, key: Any, output: Any) -> None:
+        if self._version < VERSION:
+            self._migrate()
+        design, _ = self.split(key)
+        origin = self.origins[design]
         self.data[key] = output
-        with self._path.open("a", encoding="ascii") as file:
-            file.write(json.dumps(self._label(key) | {"output": to_json(output)}) + "\n")
+        self.stored_origins[key] = origin
+        row = {**self._label(key), "output": to_json(output), **origin._asdict()}
+        with self.path.open("a", encoding="ascii") as file:
+            file.write(json.dumps(row) + "\n")
 
-    def _check(self, line: bytes, header: dict[str, Any]) -> None:
+    def split(self, key: Any) -> tuple[Any, int]:
+        """The design and the replication."""
+        return None, key
+
+    def _header(self, line: bytes) -> dict[str, Any]:
         try:
             found = json.loads(line.decode("utf-8-sig"))
         except (ValueError, RecursionError):
             found = None
         if not (isinstance(found, dict) and found.get("format") == self.FORMAT):
             raise InputError(
-                f"{self._path} is not a file of outputs as steadystop {self.COMMAND} writes them "
+                f"{self.path} is not a file of outputs as steadystop {self.COMMAND} writes them "
                 "(JSON Lines in UTF-8); name a new file"
             )
-        if type(version := found.get("version")) is int and version > VERSION:
-            raise InputError(f"{self._path}: {later_release(f'version {version}')}")
-        for key, value in header.items():
-            if found.get(key) != value:
-                raise InputError(
-                    f"{self._path} was written with {key} {found.get(key)!r}, not {value!r}; "
-                    "name a new file"
-                )
+        version = found.get("version")
+        if type(version) is not int or version < 1:
+            raise self._other("version", found, {"version": VERSION})
+        if version > VERSION:
+            raise InputError(f"{self.path}: {later_release(f'version {version}')}")
+        self._version = version
+        return found
+
+    def _other(self, key: str, found: dict[str, Any], header: dict[str, Any]) -> InputError:
+        return InputError(
+            f"{self.path} was written with {key} {found.get(key)!r}, not {header[key]!r}; "
+            "name a new file"
+        )
+
+    def _load_lines(self, file: BinaryIO, first_line: bytes) -> None:
+        line = first_line
+        for number, line in enumerate(file, 2):
+            if not line.strip():
+                continue
+            try:
+                self._load(json.loads(line))
+            except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+                if line.endswith(b"\n"):
+                    raise InputError(f"{self.path}, line {number}: not a replication") from None
+                file.truncate(file.tell() - len(line))  # a crash cut the last line short
+                return
+        if not line.endswith(b"\n"):
+            file.write(b"\n")
+
+    def _load(self, row: Any) -> None:
+        key = self._key(row)
+        origin = Origin(row["code"], row["place"]) if "code" in row else None
+        self.data[key] = self._output(row["output"])
+        self.stored_origins[key] = origin
+
+    def _migrate(self) -> None:
+        """Only the version's digit changes, so a crash cannot harm the file."""
+        with self.path.open("r+b") as file:
+            digit = re.search(rb'"version"\s*:\s*(1)', file.readline(_LONGEST_HEADER))
+            if digit:
+                file.seek(digit.start(1))
+                file.write(b"2")
+        self._version = VERSION
 
     def _label(self, key: Any) -> dict[str, Any]:
         return {"replication": key}
 
-    def _load(self, row: Any) -> None:
-        output = row["output"]
-        self.data[_index(row)] = (
-            Pair(*map(_from_json, output)) if self._paired else _from_json(output)
-        )
+    def _key(self, row: Any) -> Any:
+        return _index(row)
+
+    def _output(self, stored: Any) -> Any:
+        if self._paired:
+            first, second = stored
+            return Pair(_from_json(first), _from_json(second))
+        return _from_json(stored)
 
 
 class SelectionJournal(Journal):
     """The same for `Selection`: each line also names its design."""
 
-    COMMAND, FORMAT = "select", "steadystop selection"
+    COMMAND = "select"
+    FORMAT = "steadystop selection"
+
+    def split(self, key: Any) -> tuple[Any, int]:
+        design, index = key
+        return design, index
 
     def _label(self, key: Any) -> dict[str, Any]:
         return {"design": key[0], "replication": key[1]}
 
-    def _load(self, row: Any) -> None:
-        self.data[row["design"], _index(row)] = _from_json(row["output"])
+    def _key(self, row: Any) -> Any:
+        return row["design"], _index(row)
+
+    def _output(self, stored: Any) -> Any:
+        return _from_json(stored)
+
+
+def _short_name(model: str) -> str:
+    """The same for `m:f` and for `m.py:f` in any folder."""
+    return Path(model).name.replace(".py:", ":")
+
+
+def _without_folders(models: Any) -> Any:
+    """A command's paths differ with the folder that it is given in."""
+    if isinstance(models, list):
+        return [_without_folders(model) for model in models]
+    return Path(models).name if isinstance(models, str) else models
 
 
 def _index(row: Any) -> int:
-    if type(index := row["replication"]) is not int or index < 0:
+    index = row["replication"]
+    if type(index) is not int or index < 0:
         raise ValueError(index)
     return index
 
@@ -108,7 +194,9 @@ def to_json(output: Any) -> Any:
         return {name: to_json(value) for name, value in output.items()}
     if isinstance(output, Pair | np.ndarray):
         return [to_json(value) for value in output]
-    return None if isinstance(output, float) and not math.isfinite(output) else output
+    if isinstance(output, float) and not math.isfinite(output):
+        return None
+    return output
 
 
 def _from_json(output: Any) -> Any:
