@@ -103,8 +103,8 @@ def is_installed(path: Path) -> bool:
 @cache
 def _library_folders() -> tuple[str, ...]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
-    return tuple(f"{Path(folder).resolve()}{os.sep}" for folder in [*folders, _PACKAGE])
+    folders += [*site.getsitepackages(), site.getusersitepackages(), str(_PACKAGE)]
+    return tuple(f"{Path(folder).resolve()}{os.sep}" for folder in folders)
 
 
 def file_of(module: object) -> Path | None:
