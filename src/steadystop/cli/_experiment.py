@@ -3,19 +3,22 @@
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from steadystop._errors import InputError
-from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, process_pool
+from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, own_process, process_pool
 from steadystop.cli._options import option
 from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
+from steadystop.cli._sources import origin_of_command, origin_of_modules
 from steadystop.replications._experiment import Experiment
-from steadystop.replications._runner import ReplicationError
+from steadystop.replications._journal import Journal, Origin
+from steadystop.replications._recheck import Recheck
+from steadystop.replications._replication import ReplicationError
 from steadystop.replications._selection import Selection
 from steadystop.settings._config import Config
 from steadystop.settings._values import count
@@ -51,21 +54,28 @@ class Jobs:
 
     def settings(self, config: Config, min_n: int | None) -> tuple[Config, int | None]:
         """The config with these options laid over it, and `min_n`, which is the whole run's."""
-        shared = dict(config.shared) | ({} if self.warmup is None else {"warmup": self.warmup})
-        configured = shared.pop("min_n", None)
-        measures = {**{name: {} for name in self.column or ()}, **config.measures}
-        return Config(shared, measures), configured if min_n is None else min_n
+        shared = dict(config.shared)
+        if self.warmup is not None:
+            shared["warmup"] = self.warmup
+        configured_min_n = shared.pop("min_n", None)
+        if min_n is None:
+            min_n = configured_min_n
+        measures: dict[str, Any] = {name: {} for name in self.column or ()}
+        measures.update(config.measures)
+        return Config(shared, measures), min_n
 
-    def model(self, imported: Imported) -> Any:
+    def model(self, model: Imported | Program) -> Any:
         """A cluster may lack the module, so it is sent the function itself."""
-        return imported.find() if self.scheduler else imported
+        return model.find() if self.scheduler and isinstance(model, Imported) else model
 
     def executor(self, models: Sequence[Any], timed: bool) -> AbstractContextManager[Any]:
         if self.scheduler:
             return dask_client(self.scheduler, models)
-        if (jobs := self.jobs or 1) == 1 and not timed:  # a deadline must be able to end a worker
-            return nullcontext()
-        return program_pool(jobs) if isinstance(models[0], Program) else process_pool(jobs, models)
+        jobs = self.jobs or 1
+        alone = jobs == 1 and not timed  # a deadline must be able to end a worker
+        if isinstance(models[0], Program):
+            return program_pool(None if alone else jobs)
+        return own_process() if alone else process_pool(jobs, models)
 
 
 def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
@@ -74,15 +84,34 @@ def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
     return Program(words, list(dict.fromkeys(config.series())), omit, **design)
 
 
+def origins_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> dict[Any, Origin]:
+    """For each design, from its one or two models."""
+    origins = {}
+    modules: dict[str, None] = {}
+    for name, models in designs.items():
+        for model in models:
+            if isinstance(model, Program):
+                origins[name] = origin_of_command(model.command())
+            else:
+                modules[model.module] = None
+    if modules:  # they share one interpreter, so the code of any may bear on all
+        return dict.fromkeys(designs, origin_of_modules(list(modules)))
+    return origins
+
+
 def supervise(
     session: Session, run: Experiment | Selection, models: Sequence[Any], jobs: Jobs, style: str
 ) -> tuple[int, dict[str, Any] | None]:
     """Run to the end, to Ctrl-C or to a failure. Gives the exit status, and any failure as JSON."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    timed = run.plan.settings.max_seconds is not None
+    interrupt_on_signals()
+    seconds = run.plan.settings.max_seconds
     try:
-        with prints_to_stderr(), jobs.executor(models, timed) as executor, Bar(style) as bar:
-            run.run(executor, bar)
+        with prints_to_stderr(), jobs.executor(models, timed=seconds is not None) as executor:
+            if isinstance(run.outputs, Journal):
+                model = run.models if isinstance(run, Selection) else run.model
+                Recheck(run.outputs, model, run.seed, executor, seconds).run(session.note)
+            with Bar(style) as bar:
+                run.run(executor, bar)
     except KeyboardInterrupt:
         session.note(f"interrupted after {run.count:,} replications")
         return 1, None
@@ -92,9 +121,17 @@ def supervise(
             session.note("--outputs FILE keeps finished replications for the next run")
         return FAILED, {"replication": error.index, "seed": jobs.seed, "message": str(error)}
     finally:
-        for note in models[0].notes if isinstance(models[0], Program) else ():
-            session.note(f"in the program's output, {note}")
+        if isinstance(models[0], Program):
+            for note in models[0].notes:
+                session.note(f"in the program's output, {note}")
     return 0, None
+
+
+def interrupt_on_signals() -> None:
+    """SIGTERM and SIGHUP act as Ctrl-C does, so that the run is wound up and reported."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
 
 
 @contextmanager

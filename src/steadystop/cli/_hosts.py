@@ -9,14 +9,17 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib import import_module
+from multiprocessing.connection import Connection
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from steadystop._errors import InputError, unknown
-from steadystop.replications._runner import Model
+from steadystop.cli._guard import Guard, kill_family, process_table, tell_guard
+from steadystop.cli._sources import file_of, is_installed, with_imports
+from steadystop.replications._replication import Model
 
 MAX_JOBS = 1024
 
@@ -26,10 +29,15 @@ class Imported(NamedTuple):
 
     module: str
     name: str
+    folder: str  # where to look first: another model's folder may hold a module of the same name
     key: Any = None  # its place in a dict of designs
 
     def find(self) -> Any:
-        found = attrgetter(self.name)(sys.modules.get(self.module) or import_module(self.module))
+        module = sys.modules.get(self.module)
+        if module is None:
+            sys.path.insert(0, self.folder)
+            module = import_module(self.module)
+        found = attrgetter(self.name)(module)
         return found if self.key is None else found[self.key]
 
     def __call__(self, rng: Any) -> Any:
@@ -42,7 +50,9 @@ def load_model(spec: str) -> Imported:
 
 def load_designs(spec: str) -> list[Imported]:
     """One model, or those of a dict."""
-    if not isinstance(found := (whole := _load(spec)).find(), Mapping):
+    whole = _load(spec)
+    found = whole.find()
+    if not isinstance(found, Mapping):
         return [_checked(whole, spec)]
     return [_checked(whole._replace(key=key), f"{spec}[{key!r}]") for key in found]
 
@@ -58,13 +68,15 @@ def _load(spec: str) -> Imported:
     file = Path(place).resolve() if place.lower().endswith(".py") else None
     if file and not file.is_file():
         raise InputError(f"{place}: no such file")
-    sys.path.insert(0, str(file.parent if file else Path.cwd()))  # workers inherit it
+    folder = file.parent if file else Path.cwd()
+    sys.path.insert(0, str(folder))  # workers inherit it
     try:
         module = import_module(file.stem if file else place)
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot import {place}: {type(error).__name__}: {error}") from None
     if file and Path(getattr(module, "__file__", None) or "").resolve() != file:
         raise InputError(f"{place} has the name of another module, {file.stem}; rename it")
+    _refuse_namesakes(place, module.__name__, folder)
     try:
         attrgetter(name)(module)
     except AttributeError:
@@ -72,7 +84,24 @@ def _load(spec: str) -> Imported:
         if not functions:
             raise InputError(f"{place} defines no function") from None
         raise unknown("function", name, functions) from None
-    return Imported(file.stem if file else place, name)
+    return Imported(file.stem if file else place, name, str(folder))
+
+
+def _refuse_namesakes(place: str, module: str, folder: Path) -> None:
+    """Python loads one module of each name, so a second model would run the first one's code."""
+    for file in with_imports([folder / f"{module}.py"], [folder]):
+        if not (file.is_file() and file.is_relative_to(folder)):
+            continue
+        parts = file.relative_to(folder).with_suffix("").parts
+        name = ".".join(parts).removesuffix(".__init__")
+        loaded = file_of(sys.modules.get(name))
+        if loaded is None or loaded.name != file.name or is_installed(loaded):
+            continue
+        if loaded.read_bytes() != file.read_bytes():
+            raise InputError(
+                f"{place} needs {file}, but {loaded} has the same name and is loaded already; "
+                "rename one of them"
+            )
 
 
 def _checked(model: Imported, spec: str) -> Imported:
@@ -89,19 +118,54 @@ def _checked(model: Imported, spec: str) -> Imported:
 def process_pool(jobs: int, models: Iterable[Imported]) -> Iterator[ProcessPoolExecutor]:
     """Workers that end with the block, in mid-replication if need be."""
     others = set(multiprocessing.active_children())
-    # Forked workers would share the state of any global random generator.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
+    with Guard() as guard, _lent_pipe(guard) as pipe:
+        # Forked workers would share the state of any global random generator.
+        context = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(jobs, context, _start_worker, (pipe,))
+        try:
+            if jobs == 1:  # it stands in for this process, so its imports are no part of the budget
+                pool.submit(_import, list(models)).exception()
+            yield pool
+        finally:
+            workers = set(multiprocessing.active_children()) - others
+            kill_family(worker.pid for worker in workers if worker.pid)
+            # The pool would wait for ever for the rest of an output that a worker was sending.
+            with suppress(AttributeError):
+                pool._result_queue._writer.close()  # type: ignore[attr-defined]  # noqa: SLF001
+            pool.shutdown()
+
+
+def _lent_pipe(guard: Guard) -> AbstractContextManager[Connection | None]:
+    """The guard's pipe, in a form that a new worker can inherit."""
+    if guard.pipe is None:
+        return nullcontext()
+    return Connection(os.dup(guard.pipe), readable=False)
+
+
+@contextmanager
+def own_process() -> Iterator[None]:
+    """For a model that runs in this process: what it has started ends if the run is interrupted.
+
+    They are looked for as the signal comes. Once the model has unwound, the trail may be cut.
+    """
+
+    def interrupt(number: int, frame: object) -> None:
+        ours = os.getpid()
+        kill_family(pid for pid, state in process_table().items() if state.parent == ours)
+        raise KeyboardInterrupt
+
+    numbers = [
+        number
+        for number in signal.valid_signals()
+        if signal.getsignal(number) is signal.default_int_handler
+    ]
+    for number in numbers:
+        signal.signal(number, interrupt)
     try:
-        if jobs == 1:  # it stands in for this process, so its imports are no part of the budget
-            pool.submit(_import, {model.module for model in models}).exception()
-        yield pool
+        yield
     finally:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
-        # The pool would wait for ever for the rest of an output that a worker was sending.
-        with suppress(AttributeError):
-            pool._result_queue._writer.close()  # type: ignore[attr-defined]  # noqa: SLF001
-        pool.shutdown()
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)
 
 
 @contextmanager
@@ -118,7 +182,8 @@ def dask_client(address: str, models: Iterable[Model]) -> Iterator[Any]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     try:
         for module in {inspect.getmodule(getattr(model, "func", model)) for model in models}:
-            if module and not module.__package__ and (file := getattr(module, "__file__", None)):
+            file = getattr(module, "__file__", None)
+            if module and file and not module.__package__:
                 try:
                     client.upload_file(file)
                 except Exception as error:
@@ -131,17 +196,24 @@ def dask_client(address: str, models: Iterable[Model]) -> Iterator[Any]:
         logging.disable(logging.NOTSET)
 
 
-def _import(modules: Iterable[str]) -> None:
-    for module in modules:
-        import_module(module)
+def _import(models: Iterable[Imported]) -> None:
+    for model in models:
+        model.find()
 
 
-def _start_worker() -> None:
+def _start_worker(guard_pipe: Connection | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    if guard_pipe is None:
+        threading.Thread(target=_follow_parent, daemon=True).start()
+        return
+    # The guard waits while this end is open, so it cannot miss a worker that is still starting.
+    with guard_pipe:
+        tell_guard(guard_pipe.fileno(), os.getpid())
 
 
 def _follow_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    """In place of a guard. It fails if the model never lets another thread run."""
+    parent = multiprocessing.parent_process()
+    if parent:
         parent.join()
         os._exit(1)

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 import typer
 
 from steadystop._errors import InputError
-from steadystop.cli._experiment import Jobs, prints_to_stderr, program_for, supervise
-from steadystop.cli._hosts import load_designs
+from steadystop.cli._experiment import Jobs, origins_of, prints_to_stderr, program_for, supervise
+from steadystop.cli._hosts import Imported, load_designs
 from steadystop.cli._options import Output, option
-from steadystop.cli._program import DESIGN, SEED, is_program
+from steadystop.cli._program import DESIGN, SEED, Program, is_program
 from steadystop.cli._session import Session
 from steadystop.replications._choice import Choice
 from steadystop.replications._experiment import Plan
@@ -28,6 +28,8 @@ SelectionSettings = Annotated[Config, (*NOT_FOR_SELECTION, "warmup", "min_n", "f
 
 @dataclass(frozen=True)
 class Contest:
+    """Which designs to run, and how to choose among them."""
+
     indifference: Annotated[
         float | None, option("The least difference that matters. Required.", metavar="X")
     ] = None
@@ -75,7 +77,8 @@ def command(
         _check_plot(plot)
     config, min_n = jobs.settings(config, contest.min_n)
     with Session(Output(progress=progress)) as session:
-        designs = _designs(models, contest.design or [], config, jobs)
+        loaded = _designs(models, contest.design or [], config)
+        designs = {name: jobs.model(model) for name, model in loaded.items()}
         table = OutputTable(config.default(), config.arguments()["measures"], paired=False)
         plan = Plan(config.run(), min_n=min_n)
         selection = Selection(
@@ -83,18 +86,23 @@ def command(
         )
         if jobs.outputs:
             names: list[Any] = [models] if is_program(models) else models
-            selection.outputs = SelectionJournal(jobs.outputs, names, jobs.seed)
+            origins = origins_of({name: [model] for name, model in loaded.items()})
+            selection.outputs = SelectionJournal(jobs.outputs, names, jobs.seed, origins)
         status, failure = supervise(session, selection, [*designs.values()], jobs, progress)
         choice = selection.choice()
-        whole = choice.to_dict() | {"seed": jobs.seed, "failure": failure}
-        print(json.dumps(whole, allow_nan=False) if as_json else choice, flush=True)
+        if as_json:
+            whole = choice.to_dict() | {"seed": jobs.seed, "failure": failure}
+            print(json.dumps(whole, allow_nan=False), flush=True)
+        else:
+            print(choice, flush=True)
         if plot:
             _draw(choice, plot)
             session.note(f"wrote {plot}")
     raise typer.Exit(max(status, int(choice.status is not Status.CONVERGED)))
 
 
-def _designs(words: list[str], values: list[str], config: Config, jobs: Jobs) -> dict[str, Any]:
+def _designs(words: list[str], values: list[str], config: Config) -> dict[str, Imported | Program]:
+    found: list[tuple[str, Imported | Program]]
     if values or is_program(words):
         if not (values and is_program(words) and any(DESIGN in word for word in words)):
             raise InputError(
@@ -105,11 +113,12 @@ def _designs(words: list[str], values: list[str], config: Config, jobs: Jobs) ->
     else:
         with prints_to_stderr():
             loaded = [design for spec in words for design in load_designs(spec)]
-        short = [str(it.name if it.key is None else it.key) for it in loaded]
-        found = [
-            (name if short.count(name) == 1 else f"{it.module}:{name}", jobs.model(it))
-            for name, it in zip(short, loaded, strict=True)
-        ]
+        short_names = [str(design.name if design.key is None else design.key) for design in loaded]
+        found = []
+        for name, design in zip(short_names, loaded, strict=True):
+            if short_names.count(name) > 1:
+                name = f"{design.module}:{name}"
+            found.append((name, design))
     for name, times in Counter(name for name, _ in found).items():
         if times > 1:
             raise InputError(f"design {name!r} is given twice")
