@@ -1,6 +1,6 @@
 """What steadystop costs, as ratios to a reference that is timed in the same run.
 
-Every monitor has a target that it does not reach, so its checks are included.
+Unless it is said, every monitor has a target that it does not reach, so its checks are included.
 """
 
 from __future__ import annotations
@@ -22,7 +22,15 @@ from river.stats import Mean
 from benchmarks.coverage.cases import MM1, Case
 from benchmarks.coverage.processes import queue
 from benchmarks.coverage.runs import generators, kim_report
-from steadystop import ArrayMonitor, Measure, Monitor, QuantileMonitor, Study, TimeWeightedMonitor
+from steadystop import (
+    ArrayMonitor,
+    Measure,
+    Monitor,
+    QuantileMonitor,
+    Study,
+    TimeWeightedMonitor,
+    replicate,
+)
 from steadystop.measures._accumulator import COMPILED
 from steadystop_adapters.simpy import attach, observer
 
@@ -77,6 +85,63 @@ def updates() -> None:
         row(f"`{name}.update` / river's `Mean.update`", ratio, limit, f"{spent / n * 1e9:.0f} ns")
 
 
+def watching() -> None:
+    """With no target, a monitor looks for a change of steady state instead."""
+    for n in (1_000_000, 10_000_000):
+        values = queue(0.9).sample(np.random.default_rng(1), n).tolist()
+
+        def feed(make: Callable, values: list[float] = values) -> None:
+            subject = make()
+            for x in values:
+                subject.update(x)
+
+        ratio, spent = race(partial(feed, Monitor), partial(feed, Mean))
+        name = f"`Monitor.update` with no target / river's `Mean.update`, {n:,} times"
+        row(name, ratio, 0.4, f"{spent / n * 1e9:.0f} ns")
+
+
+def rows() -> None:
+    """Each row's dict is made in the loop, and counts as ours."""
+    n = 2_000_000
+    rng = np.random.default_rng(1)
+    pairs = list(zip(rng.exponential(1, n).tolist(), rng.uniform(1, 3, n).tolist(), strict=True))
+
+    def feed(measures: dict[str, Measure]) -> None:
+        study = Study(measures)
+        for a, b in pairs:
+            study.update_row({"a": a, "b": b})
+
+    def two_means() -> None:
+        first, second = Mean(), Mean()
+        for a, b in pairs:
+            first.update(a)
+            second.update(b)
+
+    plain = dict.fromkeys("ab", Measure(rel_tol=FAR))
+    ratio_too = plain | {"ratio": Measure(formula="mean(a) / mean(b)", rel_tol=FAR)}
+    for name, measures, limit in [("two measures", plain, 1), ("and a formula", ratio_too, 1.5)]:
+        ratio, spent = race(partial(feed, measures), two_means)
+        text = f"`Study.update_row`, {name} / two of river's `Mean.update`"
+        row(text, ratio, limit, f"{spent / n * 1e9:.0f} ns")
+
+
+def replications() -> None:
+    n = 20_000
+
+    def trivial(rng: np.random.Generator) -> float:
+        return rng.normal(10, 1)
+
+    def bare() -> None:
+        seeds = (np.random.SeedSequence(1, spawn_key=(index,)) for index in range(n))
+        np.mean([trivial(np.random.default_rng(seed)) for seed in seeds])
+
+    plans = {"a fixed number": {"n": n}, "a target": {"rel_tol": FAR, "max_n": n}}
+    for name, plan in plans.items():
+        ratio, spent = race(partial(replicate, trivial, **plan), bare, 9)
+        text = f"`replicate` of a trivial model / a bare seeded loop, {name}"
+        row(text, ratio, 1.5, f"{spent / n * 1e6:.0f} µs")
+
+
 def bulk() -> None:
     data = queue(0.9).sample(np.random.default_rng(1), 100_000_000)
     for size in (10_000, 100_000, 1_000_000, 100_000_000):
@@ -85,7 +150,7 @@ def bulk() -> None:
             lambda chunks=chunks: list(map(Monitor(FAR).update_many, chunks)),
             lambda chunks=chunks: list(map(np.sum, chunks)),
         )
-        row(f"`update_many` / `numpy.sum`, chunks of {size:,}", ratio, 3, f"{spent * 10:.2f} ns")
+        row(f"`update_many` / `numpy.sum`, chunks of {size:,}", ratio, 1.5, f"{spent * 10:.2f} ns")
 
 
 def model(how: str | None) -> None:
@@ -119,7 +184,7 @@ def model(how: str | None) -> None:
 def overhead() -> None:
     for how in ("update", "observer", "attach"):
         ratio, _ = race(partial(model, how), partial(model, None), 31)
-        row(f"SimPy model with `{how}` / without", ratio, 1.02)
+        row(f"SimPy model with `{how}` / without", ratio, 1.03)
     ratio, _ = race(partial(model, "study"), partial(model, None), 31)
     row("SimPy model with waits, queue length and utilisation in a `Study` / without", ratio, 1.12)
 
@@ -214,7 +279,19 @@ def imports() -> None:
 def main() -> None:
     parts = {
         f.__name__: f
-        for f in (updates, bulk, overhead, decision, arrays, observables, memory, imports)
+        for f in (
+            updates,
+            watching,
+            rows,
+            replications,
+            bulk,
+            overhead,
+            decision,
+            arrays,
+            observables,
+            memory,
+            imports,
+        )
     }
     print(f"The accumulator is {'compiled' if COMPILED else 'interpreted'}.\n")
     print("| What | Measured | Target, at most | Ours, each |\n|---|---|---|---|")

@@ -25,7 +25,7 @@ if _TYPE_CHECKING:
     from steadystop.net._client import Client
     from steadystop.net._server import Server
     from steadystop.replications._planning import prediction_interval, replications_needed
-    from steadystop.replications._runner import ReplicationError
+    from steadystop.replications._replication import ReplicationError
     from steadystop.replications._welch import welch
 
 __all__ = [
@@ -61,7 +61,7 @@ _LAZY = {
     "ArrayMonitor": "monitors._array",
     "Client": "net._client",
     "Server": "net._server",
-    "ReplicationError": "replications._runner",
+    "ReplicationError": "replications._replication",
     "compare": "functions._replicate",
     "prediction_interval": "replications._planning",
     "replicate": "functions._replicate",

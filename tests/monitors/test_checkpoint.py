@@ -84,7 +84,7 @@ def sawtooth(subject, start, end):
 
 
 FORMULA = Measure(formula="mean(y) / mean(x) + var(x) + rate(y)", warmup=10)
-FORMAT_2 = {
+STORED = {
     "Monitor": lambda: Monitor(warmup=10, confidence=0.9),
     "TimeWeightedMonitor": lambda: TimeWeightedMonitor(warmup=10),
     "QuantileMonitor": lambda: QuantileMonitor(0.75, warmup=10),
@@ -93,11 +93,12 @@ FORMAT_2 = {
 }
 
 
-@pytest.mark.parametrize("name", FORMAT_2)
-def test_format_2_opens_and_goes_on(name):
-    """Each was saved after `sawtooth(FORMAT_2[name](), 0, 1510)`."""
-    whole = sawtooth(FORMAT_2[name](), 0, 4010)
-    again = sawtooth(type(whole).load(FIXTURES / f"{name}-2.checkpoint"), 1510, 4010)
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("name", STORED)
+def test_later_formats_open_and_go_on(name, version):
+    """Each was saved after `sawtooth(STORED[name](), 0, 1510)`."""
+    whole = sawtooth(STORED[name](), 0, 4010)
+    again = sawtooth(type(whole).load(FIXTURES / f"{name}-{version}.checkpoint"), 1510, 4010)
     found, expected = again.result(), whole.result()
     if not isinstance(found, dict):
         found, expected = {"": found}, {"": expected}

@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -36,6 +36,7 @@ class Program:
     words: Sequence[str]
     names: Sequence[str]  # of the outputs to read; none means all
     omit: bool
+    in_rows: Collection[str] = ()  # the outputs that a measure reads together
     design: str = DESIGN
     notes: list[str] = field(default_factory=list)  # what the reader skipped in one output
 
@@ -64,7 +65,7 @@ class Program:
         if any(name.isdecimal() for name in wanted):  # a position is counted among all columns
             wanted = ()
         reader = Reader(ReadRequest(wanted, omit=self.omit))
-        columns = _columns(reader, file)
+        columns = _columns(reader, file, self.in_rows)
         if not self.notes:
             self.notes[:] = reader.report()
         if wanted:
@@ -80,15 +81,22 @@ class Program:
         return outputs
 
 
-def _columns(reader: Reader, file: IO[bytes]) -> dict[str, Any]:
+def _columns(reader: Reader, file: IO[bytes], in_rows: Collection[str]) -> dict[str, Any]:
+    """Without their empty cells, unless those keep a table's rows together."""
     parts = defaultdict(list)
     file.seek(0)
     for block in reader.read_file(file):
         if block.levels:
             raise InputError("its values hold over time; print their time average")
         for name, values in block.columns.items():
-            parts[name].append(values[~np.isnan(values)])
-    return {name: np.concatenate(pieces) for name, pieces in parts.items()}
+            parts[name].append(values[~np.isnan(values)] if block.sparse else values)
+    aligned = {reader.rows.columns.found.get(name, name) for name in in_rows}
+    columns = {}
+    for name, pieces in parts.items():
+        values = np.concatenate(pieces)
+        present = values[~np.isnan(values)]
+        columns[name] = values if name in aligned and len(present) > 1 else present
+    return columns
 
 
 def is_program(words: Sequence[str]) -> bool:

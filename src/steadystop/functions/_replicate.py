@@ -8,7 +8,7 @@ from steadystop.monitors._study import checked
 from steadystop.replications._antithetic import antithetic_pair
 from steadystop.replications._experiment import Experiment, Plan
 from steadystop.replications._outputs import OutputTable
-from steadystop.replications._runner import Model, Pair
+from steadystop.replications._replication import Model, Pair
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure, RunSettings, split
 from steadystop.settings._setting import Need

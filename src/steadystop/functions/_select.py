@@ -6,7 +6,7 @@ from typing import Any
 from steadystop.functions._replicate import output_table
 from steadystop.replications._choice import Choice
 from steadystop.replications._experiment import Plan
-from steadystop.replications._runner import Model
+from steadystop.replications._replication import Model
 from steadystop.replications._selection import NOT_FOR_SELECTION, Selection
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure, RunSettings, split

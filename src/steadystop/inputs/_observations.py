@@ -174,6 +174,6 @@ def _places(series: Series) -> Places:
 
 
 def _place(seen: int, row: int) -> str:
-    if row:
+    if seen and row:
         return f"observation {seen + row + 1} (index {row} of this chunk)"
-    return f"observation {seen + 1}"
+    return f"observation {seen + row + 1}"

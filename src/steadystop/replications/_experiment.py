@@ -20,7 +20,8 @@ from steadystop.measures._joint import confidences, holding_up, unmet
 from steadystop.measures.kinds import kind_of
 from steadystop.monitors._snapshot import RunSnapshot
 from steadystop.replications._outputs import SINGLE, OutputTable
-from steadystop.replications._runner import Failure, Model, Pair, failed, runner_for
+from steadystop.replications._replication import Failure, Model, Pair, failed
+from steadystop.replications._runner import runner_for
 from steadystop.replications._terms import UnusableError
 from steadystop.results._result import Result, Status
 from steadystop.results._results import Results

@@ -11,7 +11,7 @@ import numpy as np
 from steadystop._errors import InputError, unknown
 from steadystop.measures._estimate import Sample
 from steadystop.measures.kinds import kind_of
-from steadystop.replications._runner import Pair
+from steadystop.replications._replication import Pair
 from steadystop.replications._terms import OutputReader, RunTerms, UnusableError
 from steadystop.settings._measure import Measure, given_warmup, needs_times
 
@@ -49,6 +49,7 @@ class OutputTable:
     """With no `measures`, each output of the first replication is measured like `default`.
 
     A `paired` output counts as the difference of its two, and an `antithetic` one as their mean.
+    `printed` outputs are the tables of a program, which may have empty cells.
     """
 
     def __init__(
@@ -57,6 +58,8 @@ class OutputTable:
         measures: Mapping[str, Measure],
         paired: bool,
         antithetic: bool = False,
+        *,
+        printed: bool = False,
     ) -> None:
         for measure in measures.values() or [default]:
             if measure.time_weighted:
@@ -73,6 +76,7 @@ class OutputTable:
         self.deleted: dict[str, int] = {}  # from each replication, where the output is a series
         self.halves = OutputTable(default, measures, False) if antithetic else None  # unpaired
         self._default = default
+        self._printed = printed
         self._paired = paired or antithetic
         self._open = not self.measures
         self._first_names: set[str] = set()  # of the first output, if `_open`
@@ -162,7 +166,9 @@ class OutputTable:
                 for name, measure in self.measures.items()
             }
         self._columns = {name: SampleColumn() for name in self.measures}
-        self._readers = {name: OutputReader(name, it) for name, it in self.measures.items()}
+        self._readers = {
+            name: OutputReader(name, it, self._printed) for name, it in self.measures.items()
+        }
 
     def _parts(self, output: dict[str, Any], series: list[str]) -> list[Any]:
         try:

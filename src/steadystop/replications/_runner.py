@@ -18,29 +18,15 @@ from steadystop.replications._repeats import Repeats
 from steadystop.replications._replication import (
     Designs,
     Failure,
-    Model,
     Pair,
-    RefusalError,
     ReplicationError,
     describe,
-    failed,
     run_one,
 )
 from steadystop.replications._ticket import Ticket
 
 # Stored pickles look for these classes here.
-__all__ = [
-    "Designs",
-    "Failure",
-    "Model",
-    "Pair",
-    "RefusalError",
-    "ReplicationError",
-    "Runner",
-    "failed",
-    "run_one",
-    "runner_for",
-]
+__all__ = ["Pair", "ReplicationError"]
 
 _TASK_SECONDS = 0.05  # quicker replications travel in blocks, or the executor's overhead rules
 _POLL_SECONDS = 0.1

@@ -21,7 +21,8 @@ from steadystop.replications._antithetic import antithetic_pair
 from steadystop.replications._choice import Choice
 from steadystop.replications._experiment import Plan, entropy
 from steadystop.replications._outputs import OutputTable
-from steadystop.replications._runner import Designs, Failure, failed, runner_for
+from steadystop.replications._replication import Designs, Failure, failed
+from steadystop.replications._runner import runner_for
 from steadystop.replications._terms import UnusableError
 from steadystop.results._result import Result, Status
 from steadystop.settings._ignored import warn_ignored

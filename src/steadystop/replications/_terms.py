@@ -44,7 +44,9 @@ def within_run(measure: Measure) -> Measure:
 class OutputReader:
     """Reads one measure's part of each output."""
 
-    def __init__(self, name: str, measure: Measure) -> None:
+    def __init__(self, name: str, measure: Measure, empty_cells: bool) -> None:
+        """With `empty_cells`, NaN in a series marks one, and so no observation."""
+        self._empty_cells = empty_cells
         self.measure = measure
         self.series = series_of(name, measure)
         self.had_series = False
@@ -111,6 +113,9 @@ class OutputReader:
 
     def _kept_terms(self, kind: Kind, columns: Any, labels: list[str]) -> list[Floats] | None:
         """Of series of one length, which are rows, after the warm-up. None if all are gaps."""
+        if self._empty_cells:
+            whole = ~np.isnan(columns).any(0)
+            columns = [column[whole] for column in columns]
         # Gaps that are omitted are no part of the warm-up. Nor does a deleted one need omitting.
         start = 0 if self._omit else self._warmup
         names = labels if len(labels) > 1 else [""]

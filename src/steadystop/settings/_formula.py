@@ -140,6 +140,9 @@ class Expression:
                 return _applied(operator.mul, lambda row: _sign(node), read(operand))
             case ast.BinOp(left, ast.Pow(), ast.Constant(2)):  # exact, and far quicker than a power
                 return _applied(np.square, read(left))
+            case ast.BinOp(left, ast.Pow(), right):
+                # `power` has short cuts for a single exponent, so a row would round by its chunk.
+                return _applied(np.float_power, read(left), read(right))
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return _applied(_OPERATORS[type(op)], read(left), read(right))
             case ast.Compare(left, [test], [right]) if inside and type(test) in _TESTS:

@@ -1,0 +1,296 @@
+"""Where two features meet, beyond what the table of cells can show."""
+
+import copy
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from steadystop import (
+    ArrayMonitor,
+    Client,
+    InputError,
+    Measure,
+    Monitor,
+    ReplicationError,
+    Server,
+    Study,
+    TimeWeightedMonitor,
+    analyze,
+    replicate,
+    select_best,
+)
+from tests.cli.support import run
+from tests.series import noise
+
+
+def pooled(measure, streams):
+    study = Study({"m": measure})
+    for index, columns in enumerate(streams):
+        study.update_rows(columns, columns.pop("t", None), stream=str(index))
+    return study.result()["m"]
+
+
+def normal(mean, seed, sd=1.0):
+    return np.random.default_rng(seed).normal(mean, sd, 4000)
+
+
+DISAGREEING = {
+    "sqrt(var(x))": lambda k: {"x": normal(6 * (k % 2), k)},
+    "mean(x) / mean(y)": lambda k: {
+        "x": normal(10 + 10 * (k % 2), k),
+        "y": normal(5 + 5 * (k % 2), k + 9),
+    },
+    "mean(x) - mean(y)": lambda k: {"x": normal(k % 2, k), "y": normal(k % 2, k + 9)},
+    "var(x) + var(y)": lambda k: {"x": normal(0, k, 1 + k % 2), "y": normal(0, k + 9, 2 - k % 2)},
+    "mean(x) + var(y)": lambda k: {"x": normal(5, k), "y": np.full(4000, k % 2)},
+}
+
+
+@pytest.mark.parametrize("formula", DISAGREEING)
+def test_streams_that_disagree_on_any_statistic_block_a_formula(formula):
+    result = pooled(Measure(formula=formula), map(DISAGREEING[formula], range(4)))
+    assert (result.status, result.half_width) == ("warming_up", None)
+    assert "streams disagree" in result.reason
+
+
+def test_controls_do_not_explain_away_streams_that_disagree():
+    controls = [normal(6 * (k % 2), k) for k in range(4)]
+    streams = [{"m": y + normal(0, k + 9, 0.1), "y": y} for k, y in enumerate(controls)]
+    assert "streams disagree" in pooled(Measure(controls={"y": 3}), streams).reason
+
+
+def test_streams_that_log_at_different_intervals_agree_on_a_rate():
+    def stream(step):
+        counts = np.random.default_rng(step).poisson(3 * step, 4000)
+        return {"x": counts, "one": np.full(4000, step), "t": 0.1 * step * np.arange(4000)}
+
+    result = pooled(Measure(formula="rate(x) + rate(one)"), map(stream, [1, 2, 5]))
+    assert result.status == "running"
+    assert result.low < 40 < result.high
+
+
+def test_the_interval_of_a_variance_within_replications_covers():
+    def day(rng):
+        return rng.normal(rng.normal(0, 0.5), 2, 5)
+
+    hits = 0
+    for seed in range(200):
+        result = replicate(day, seed=seed, n=40, formula="var(x)", warmup=0)
+        hits += result.low <= 4.25 <= result.high
+    assert 178 <= hits <= 198
+
+
+def test_series_of_unequal_length_may_not_meet_in_one_statistic():
+    def day(rng):
+        return {"a": np.arange(5.0), "b": np.array([9, 1, np.nan, 3]), "c": 2.0}
+
+    settings = {"n": 3, "warmup": 1, "nan_policy": "omit"}
+    assert replicate(day, formula="mean(c * a**2) / mean(b)", **settings).estimate == 7.5
+    with pytest.raises(ReplicationError, match="differ in length"):
+        replicate(day, formula="mean(a * b)", **settings)
+
+
+def test_the_server_refuses_times_that_nothing_uses():
+    study = Study({"x": Measure()})
+    rows = {"x": [1.0, 2.0]}
+    with pytest.raises(InputError, match="no measure is time_weighted"):
+        study.update_rows(rows, [0, 1])
+    with Server(study, "tcp://127.0.0.1:*") as server:
+        client = Client(server.address)
+        client.update_rows(rows, [0, 1])
+        with pytest.raises(InputError, match="no measure is time_weighted"):
+            client.close()
+    assert study.result()["x"].n == 0
+
+
+def test_times_that_only_a_later_name_could_use_get_a_warning():
+    study = Study({"x": Measure()}, default=Measure())
+    with pytest.warns(UserWarning, match="times have no effect"):
+        study.update_row({"x": 1.0}, time=0)
+
+
+@pytest.mark.parametrize("policy", ["raise", "omit"])
+def test_a_row_that_lacks_a_series_is_a_gap_by_every_way(policy):
+    rows = [{"a": 1.0, "b": 2.0}, {"a": 50.0}, {"a": 3.0, "b": 2.0}]
+    measures = {"m": Measure(formula="mean(a) / mean(b)", nan_policy=policy)}
+
+    def direct(study):
+        for row in rows:
+            study.update_row(row)
+
+    def remote(study):
+        with Server(study, "tcp://127.0.0.1:*") as server, Client(server.address) as client:
+            direct(client)
+
+    for send in (direct, remote):
+        study = Study(measures)
+        if policy == "raise":
+            with pytest.raises(InputError, match=r"row 2 lacks.*'b'"):
+                send(study)
+            continue
+        send(study)
+        result = study.result()["m"]
+        assert (result.estimate, result.n, result.omitted) == (1, 2, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "rate"),
+    [
+        ("t,a,b\n0,1,\n1,,7\n2,1,\n3,,7\n4,1,\n", [], 0.5),
+        ("t,a,b\n0,1,\n1,,7\n2,1,\n3,,7\n4,1,\n", ["--nan-policy", "omit"], 1),
+        ("t=0 a=1\nt=1 b=7\nt=2 a=1\nt=3 b=7\nt=4 a=1\n", ["--nan-policy", "omit"], 0.5),
+    ],
+)
+def test_time_passes_over_a_row_of_another_sort_but_not_over_a_gap(tmp_path, text, options, rate):
+    (tmp_path / "events").write_text(text)
+    words = ["--formula", "r=rate(a)", "--time-column", "t", "--json", *options]
+    done = run("analyze", tmp_path / "events", *words)
+    assert json.loads(done.stdout)["metrics"]["r"]["estimate"] == rate
+
+
+class Marked(np.ndarray):
+    """An array with a unit, as astropy and unyt have."""
+
+    @classmethod
+    def of(cls, values, unit):
+        array = np.array(values, float).view(cls)
+        array.unit = unit
+        return array
+
+
+def test_a_change_of_unit_is_refused_even_after_a_checkpoint():
+    metres = Marked.of([1, 2], "m")
+    kilometres = Marked.of([1, 2], "km")
+    study = Study(default=Measure())
+    with (
+        Server(Study(default=Measure()), "tcp://127.0.0.1:*") as server,
+        Client(server.address) as client,
+    ):
+        faces = [
+            (Monitor(), lambda face, x: face.update_many(x)),
+            (TimeWeightedMonitor(), lambda face, x: face.update_many(x, [1, 1])),
+            (ArrayMonitor(), lambda face, x: face.update(x)),
+            (study, lambda face, x: face.update_rows({"x": x})),
+            (client, lambda face, x: face.update_many("x", x)),
+        ]
+        for face, add in faces:
+            add(face, metres)
+            face = face if face is client else pickle.loads(pickle.dumps(face))
+            with pytest.raises(InputError, match="units 'km', but those before had 'm'"):
+                add(face, kilometres)
+    with pytest.raises(InputError, match="different units"):
+        analyze([metres, kilometres])
+
+
+@pytest.mark.parametrize("table", [dict, pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize("unit", ["ns", "ms"])
+def test_a_column_of_durations_is_not_left_out_in_silence(table, unit):
+    waits = np.arange(5).astype(f"m8[{unit}]")
+    with pytest.warns(UserWarning, match="left out: 'wait'"):
+        assert list(analyze(table({"wait": waits, "x": np.ones(5)}))) == ["x"]
+    with pytest.raises(InputError, match="'wait' must be plain numbers"):
+        analyze(table({"wait": waits, "day": waits + np.datetime64("2024-01-01")}))
+
+
+def test_a_missing_date_is_a_bad_time():
+    times = pd.to_datetime(["2024-01-01", None, "2024-01-03"])
+    with pytest.raises(InputError, match="observation 2: the time is 'NaT'"):
+        analyze([1, 2, 3], times=times, nan_policy="omit")
+
+
+@pytest.mark.parametrize("fed", ["targeted", "watched"])
+def test_a_study_stops_though_the_awaited_measure_gets_no_more_data(fed):
+    """`a` first meets its target between two of its checks, and ends there."""
+    a = noise(60_000)
+    for end in range(3500, len(a), 250):
+        study = Study({"a": Measure(abs_tol=0.02), "b": Measure(abs_tol=1), "c": Measure()})
+        study.update_many("b", noise(4000, 1))
+        assert not study.update_many("a", a[:end])
+        if study.holding_up() is None:
+            break
+    name = "b" if fed == "targeted" else "c"
+    twin = copy.deepcopy(study)
+    assert study.update_many(name, noise(8000, 2))
+    assert any(twin.update(name, x) for x in noise(8000, 2))
+    assert twin.result() == study.result()
+    assert (study.result()["a"].status, study.result()["a"].n) == ("converged", end)
+
+
+def test_a_measure_that_gets_no_more_data_and_misses_its_target_still_holds_the_study():
+    study = Study({"a": Measure(abs_tol=0.001), "b": Measure(abs_tol=1)})
+    study.update_many("a", noise(5000))
+    assert not study.update_many("b", noise(200_000, 1))
+    assert study.holding_up() == "a"
+
+
+@pytest.mark.parametrize(("settings", "least"), [({}, 188), ({"min_n": 3000}, 3000)])
+def test_a_copy_of_chains_keeps_its_least_length(settings, least):
+    draws = np.random.default_rng(1).normal(5, 1, (4000, 16))
+    monitor = ArrayMonitor(0.1, chains=True, warmup=0, **settings)
+    twin = copy.deepcopy(monitor)
+    assert monitor.update_many(draws)
+    assert twin.update_many(draws)
+    assert twin.result() == monitor.result()
+    assert least <= twin.result()["value"].n < 1.5 * least
+
+
+def test_a_selection_takes_the_least_number_of_its_measure():
+    designs = {"low": lambda rng: rng.normal(), "high": lambda rng: rng.normal(50) + rng.random()}
+    choice = select_best(designs, 1, measures={"value": Measure(min_n=70)})
+    assert (choice.best, choice.dropped) == ("high", {"low": 70})
+    with pytest.warns(UserWarning, match="warmup has no effect"):
+        select_best(designs, 1, warmup=5)
+
+
+def test_settings_that_one_measure_cannot_use_are_named():
+    with pytest.warns(UserWarning, match="max_lag1 has no effect with a method"):
+        Monitor(method="spectral", max_lag1=0.1)
+    with pytest.warns(UserWarning, match="restart_on_change has no effect"):
+        Study({"a": Measure(rel_tol=0.1, restart_on_change=True), "b": Measure()})
+    with pytest.warns(UserWarning, match="min_n has no effect"):
+        replicate(lambda rng: rng.random(), None, max_n=5, min_n=3)
+
+
+_OPERATORS = st.sampled_from(["+", "-", "*", "/", "**", "<", "<=", ">", ">="])
+_FUNCTIONS = st.sampled_from(["sqrt", "log", "exp", "abs", "-"])
+_ARGUMENTS = st.recursive(
+    st.sampled_from(["a", "b", "2", "0.5", "0"]),
+    lambda inner: (
+        st.builds("({} {} {})".format, inner, _OPERATORS, inner)
+        | st.builds("{}({})".format, _FUNCTIONS, inner)
+    ),
+    max_leaves=6,
+)
+
+
+@given(argument=_ARGUMENTS, statistic=st.sampled_from(["mean", "var", "rate"]))
+def test_single_rows_have_exactly_the_terms_of_a_table(argument, statistic):
+    rng = np.random.default_rng(1)
+    table = {"a": rng.integers(-1, 3, 60) * 1.0, "b": rng.normal(1, 1, 60)}
+    times = rng.integers(0, 3, 60).cumsum()
+    formula = f"{statistic}({argument}) + rate(a) * mean(b)"
+    single, bulk = (Study({"m": Measure(formula=formula, nan_policy="omit")}) for _ in range(2))
+    for a, b, time in zip(table["a"], table["b"], times, strict=True):
+        single.update_row({"a": a, "b": b}, time)
+    bulk.update_rows(table, times)
+    assert pickle.dumps(single) == pickle.dumps(bulk)
+
+
+def test_rows_in_another_order_or_of_another_sort_reach_their_own_measures():
+    study = Study({name: Measure(warmup=0) for name in "abc"})
+    for _ in range(3):
+        study.update_row({"a": 1, "b": 2.0})
+        study.update_row({"b": 2, "a": 1.0})
+        study.update_row({"a": True, "c": np.float32(3)})
+        study.update_row(pd.Series({"c": 3.0, "b": 2.0}), stream="other")
+    results = study.result()
+    assert [(results[name].estimate, results[name].n) for name in "abc"] == [(1, 9), (2, 9), (3, 6)]
+    with pytest.raises(InputError, match="'b': observation 7 is None"):
+        study.update_row({"a": 100, "b": None})
+    assert study.result() == results
