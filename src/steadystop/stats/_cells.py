@@ -69,14 +69,33 @@ class RowCells:
         return int(self.means.shape[1])
 
     def column(self, i: int) -> Cells:
-        ends = self.open_share, float(self.open_means[i]), self.n, self.omitted
-        return Cells(self.means[i], self.spreads[i], self.size, self.start, *ends)
+        """The cells of one of the series."""
+        return Cells(
+            means=self.means[i],
+            spreads=self.spreads[i],
+            size=self.size,
+            start=self.start,
+            open_share=self.open_share,
+            open_mean=float(self.open_means[i]),
+            n=self.n,
+            omitted=self.omitted,
+        )
 
     def drop(self, count: int) -> Self:
-        means, spreads = self.means[:, count:], self.spreads[:, count:]
-        return replace(self, means=means, spreads=spreads, start=self.start + count * self.size)
+        """Without the first `count` cells."""
+        return replace(
+            self,
+            means=self.means[:, count:],
+            spreads=self.spreads[:, count:],
+            start=self.start + count * self.size,
+        )
 
     def head(self, count: int) -> Self:
-        means, spreads = self.means[:, :count], self.spreads[:, :count]
-        n = round(self.start + count * self.size)
-        return replace(self, means=means, spreads=spreads, open_share=0.0, n=n)
+        """The series as they stood after `count` cells."""
+        return replace(
+            self,
+            means=self.means[:, :count],
+            spreads=self.spreads[:, :count],
+            open_share=0.0,
+            n=round(self.start + count * self.size),
+        )

@@ -57,25 +57,30 @@ class Diagnostics:
         return html_table(self._levels(), self._tests())
 
     def _tests(self) -> list[str]:
-        return [
+        lines = [
             f"von Neumann's C {self.von_neumann:6.2f}  (p = {self.von_neumann_p:.2g})",
             f"Schruben's test {self.schruben:6.2f}  (p = {self.schruben_p:.2g})",
-            *([] if self.r_hat is None else [f"R-hat           {self.r_hat:7.3f}"]),
         ]
+        if self.r_hat is not None:
+            lines.append(f"R-hat           {self.r_hat:7.3f}")
+        return lines
 
     def _levels(self) -> list[list[str]]:
-        rows = [[f"{b:.6g}", str(k), f"{r:.2f}", f"{e:.3g}"] for b, k, r, e in self.levels]
-        return [["batch size", "batches", "lag-1", "standard error"], *rows]
+        rows = [["batch size", "batches", "lag-1", "standard error"]]
+        for size, batches, correlation, error in self.levels:
+            rows.append([f"{size:.6g}", str(batches), f"{correlation:.2f}", f"{error:.3g}"])
+        return rows
 
 
 def von_neumann(y: Floats) -> float:
     """Von Neumann's test of independence, scaled to be about N(0, 1)."""
-    d = y - y.mean()
-    total, k = float(d @ d), len(y)
-    if not total > 0:
+    n = len(y)
+    deviations = y - y.mean()
+    sum_of_squares = float(deviations @ deviations)
+    if not sum_of_squares > 0:
         return 0.0
-    ends = float(d[0] ** 2 + d[-1] ** 2) / (2 * total)
-    return math.sqrt((k * k - 1) / (k - 2)) * (lag1(y) + ends)
+    end_effect = float(deviations[0] ** 2 + deviations[-1] ** 2) / (2 * sum_of_squares)
+    return math.sqrt((n * n - 1) / (n - 2)) * (lag1(y) + end_effect)
 
 
 def schruben(y: Floats, error: float) -> float:
@@ -84,26 +89,36 @@ def schruben(y: Floats, error: float) -> float:
     It is the area under the standardized time series, weighted towards the start. `error` is the
     standard error of the mean of `y`.
     """
-    k = len(y)
+    n = len(y)
     shortfall = -np.cumsum(y - y.mean())
-    return math.sqrt(45) * float((1 - np.arange(1, k + 1) / k) @ shortfall) / (k * k * error)
+    weights = 1 - np.arange(1, n + 1) / n
+    area = float(weights @ shortfall)
+    return math.sqrt(45) * area / (n * n * error)
 
 
 def diagnose_cells(kept: Cells, batch_size: float, error: float, df: float) -> Diagnostics:
-    """`error` is the standard error of the mean, with `df` degrees of freedom."""
+    """Test the kept cells. `error` is the standard error of their mean, with `df` degrees of
+    freedom."""
     from scipy.special import ndtr, stdtr
 
+    # In units of the standard error, no square overflows or underflows.
     y = (kept.means - kept.means[-1]) / error
-    chosen = round(batch_size / kept.size)
-    sizes = {max(int(chosen * 2.0**step), 1) for step in range(-8, 8)}
-    levels = sorted(size for size in sizes if len(y) // size >= 8)
-    c, s = von_neumann(batch_means(y, chosen)), schruben(y, 1.0)
+    chosen_size = round(batch_size / kept.size)
+    correlation_score = von_neumann(batch_means(y, chosen_size))
+    bias_score = schruben(y, 1.0)
+
+    sizes = {max(int(chosen_size * 2.0**doublings), 1) for doublings in range(-8, 8)}
+    levels = []
+    for size in sorted(sizes):
+        if len(y) // size >= 8:
+            levels.append(_level(batch_means(y, size), size * kept.size, error))
+
     return Diagnostics(
-        von_neumann=c,
-        von_neumann_p=float(ndtr(-c)),
-        schruben=s,
-        schruben_p=float(2 * stdtr(df, -abs(s))),
-        levels=tuple(_level(batch_means(y, size), size * kept.size, error) for size in levels),
+        von_neumann=correlation_score,
+        von_neumann_p=float(ndtr(-correlation_score)),
+        schruben=bias_score,
+        schruben_p=float(2 * stdtr(df, -abs(bias_score))),
+        levels=tuple(levels),
     )
 
 

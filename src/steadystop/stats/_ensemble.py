@@ -18,7 +18,8 @@ def moving_average(y: Floats, window: int) -> Floats:
     """
     index = np.arange(len(y))
     reach = np.minimum(index, window)
-    first, last = index - reach, np.minimum(index + reach + 1, len(y))
+    first = index - reach
+    last = np.minimum(index + reach + 1, len(y))
     sums = np.concatenate([[0.0], np.cumsum(y - y[-1])])
     smooth: Floats = (sums[last] - sums[first]) / (last - first) + y[-1]
     return smooth
@@ -31,7 +32,8 @@ def settles_at(runs: Floats) -> int | None:
     # A slow transient can hide in the noise of the average, so what is kept must have no slope.
     while 2 * cut <= length:
         kept = runs[:, cut:]
-        if not _agree((kept - kept[:, -1:]) @ np.linspace(-1, 1, length - cut)):
+        slopes = (kept - kept[:, -1:]) @ np.linspace(-1, 1, length - cut)
+        if not _agree(slopes):
             return cut
         cut = max(2 * cut, math.ceil(length / 16))
     return None
@@ -44,11 +46,14 @@ def _transient(runs: Floats) -> int:
     Among fewer than four, the test has too little power to overrule MSER.
     """
     average = runs.mean(axis=0)
-    while cut := mser(average):
-        if len(runs) < 4 or _agree(runs[:, :cut].mean(axis=1) - runs[:, cut:].mean(axis=1)):
-            break
+    while True:
+        cut = mser(average)
+        if cut == 0 or len(runs) < 4:
+            return cut
+        displacements = runs[:, :cut].mean(axis=1) - runs[:, cut:].mean(axis=1)
+        if _agree(displacements):
+            return cut
         average = average[: max(cut, len(average) // 4)]
-    return cut
 
 
 def _agree(effects: Floats) -> bool:

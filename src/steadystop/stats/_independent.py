@@ -9,8 +9,12 @@ import numpy as np
 from steadystop.stats._cells import Floats
 from steadystop.stats._interval import multiplier, t_quantile
 
+_PART = 1 << 16  # values at a time, where a whole copy might not fit in memory
+
 
 class Moments(NamedTuple):
+    """The size of a sample, and its first four moments."""
+
     n: int
     mean: float
     sd: float
@@ -19,28 +23,49 @@ class Moments(NamedTuple):
 
 
 class Interval(NamedTuple):
+    """A confidence interval, which need not be symmetric."""
+
     low: float
     high: float
     half_width: float  # the longer arm
 
 
 def moments(y: Floats) -> Moments:
-    """Of one value or more. No scale or offset overflows or loses digits."""
+    """The moments of one value or more. No scale or offset overflows or loses digits."""
     n = len(y)
     if y.min() == y.max():
         return Moments(n, float(y[0]), 0.0)
-    unit = 2.0 ** (math.frexp(np.abs(y).max())[1] - 1)
-    d = y / unit
-    mean = float(d.mean())
-    means = []
-    for power in (2, 3, 4):  # in place, a part at a time, since `y` may fill much of the memory
-        for start in range(0, n, 1 << 16):
-            part = y[start : start + (1 << 16)] / unit - mean
-            squares = part * part
-            d[start : start + len(part)] = squares * (1.0, part, squares)[power - 2]
-        means.append(float(d.mean()))
-    m2, m3, m4 = means
-    return Moments(n, mean * unit, math.sqrt(m2 * n / (n - 1)) * unit, m3 / m2**1.5, m4 / m2**2)
+    # Dividing by a power of two is exact.
+    _, exponent = math.frexp(np.abs(y).max())
+    unit = 2.0 ** (exponent - 1)
+    work = y / unit
+    mean = float(work.mean())
+    second = _central_moment(y, unit, mean, 2, work)
+    third = _central_moment(y, unit, mean, 3, work)
+    fourth = _central_moment(y, unit, mean, 4, work)
+    return Moments(
+        n=n,
+        mean=mean * unit,
+        sd=math.sqrt(second * n / (n - 1)) * unit,
+        skew=third / second**1.5,
+        kurtosis=fourth / second**2,
+    )
+
+
+def _central_moment(y: Floats, unit: float, mean: float, order: int, work: Floats) -> float:
+    """The moment of order 2, 3 or 4 of `y / unit` about its mean.
+
+    The powers go into `work` a part at a time, since `y` may fill much of the memory.
+    """
+    for start in range(0, len(y), _PART):
+        deviations = y[start : start + _PART] / unit - mean
+        powers = deviations * deviations
+        if order == 3:
+            powers *= deviations
+        elif order == 4:
+            powers *= powers
+        work[start : start + _PART] = powers
+    return float(work.mean())
 
 
 def z_quantile(confidence: float) -> float:
@@ -61,7 +86,9 @@ def guarded_half_width(m: Moments, confidence: float) -> float:
     four of its own standard errors.
     """
     raised = 1 + 4 * math.sqrt(max(m.kurtosis - 25, 0) / m.n)
-    return m.sd * math.sqrt(raised / m.n) * multiplier(m.n - 1, m.skew / m.n**0.5, confidence)
+    error = m.sd * math.sqrt(raised / m.n)
+    skew_of_mean = m.skew / m.n**0.5
+    return error * multiplier(m.n - 1, skew_of_mean, confidence)
 
 
 def fewest_to_stop(skew: float, confidence: float, least: int | None = None) -> int:
@@ -73,7 +100,9 @@ def fewest_to_stop(skew: float, confidence: float, least: int | None = None) -> 
     """
     usual = math.ceil(-20 * math.log(1 - confidence))
     least = least or usual
-    return max(least, math.ceil(min(least, usual) * min(skew * skew / 0.6, 7)))
+    skew_factor = min(skew * skew / 0.6, 7)
+    for_skew = math.ceil(min(least, usual) * skew_factor)
+    return max(least, for_skew)
 
 
 def prediction_half_width(m: Moments, confidence: float) -> float:
@@ -83,10 +112,12 @@ def prediction_half_width(m: Moments, confidence: float) -> float:
 
 def wilson(p: float, n: int, confidence: float) -> Interval:
     """Wilson's score interval for a probability. It never leaves [0, 1]."""
-    c = z_quantile(confidence) ** 2 / n
-    centre = (p + c / 2) / (1 + c)
-    arm = math.sqrt(c * p * (1 - p) + c * c / 4) / (1 + c)
-    return Interval(max(centre - arm, 0.0), min(centre + arm, 1.0), arm + abs(centre - p))
+    pull = z_quantile(confidence) ** 2 / n  # towards one half
+    centre = (p + pull / 2) / (1 + pull)
+    arm = math.sqrt(pull * p * (1 - p) + pull * pull / 4) / (1 + pull)
+    low = max(centre - arm, 0.0)
+    high = min(centre + arm, 1.0)
+    return Interval(low, high, half_width=arm + abs(centre - p))
 
 
 def quantile_rank(n: int, p: float) -> int:
@@ -110,9 +141,12 @@ def quantile_ranks(n: int, p: float, confidence: float) -> tuple[int, int]:
 
 def fewest_for_quantile(p: float, confidence: float) -> int:
     """The sample size from which `quantile_ranks` is closed on both sides."""
-    return math.ceil(math.log((1 - confidence) / 2) / math.log1p(-min(p, 1 - p)))
+    tail = (1 - confidence) / 2
+    share_beyond = min(p, 1 - p)
+    return math.ceil(math.log(tail) / math.log1p(-share_beyond))
 
 
 def size_for(spread: float, allowed: float) -> int:
     """The sample size at which spread / √n falls to `allowed`. No forecast goes beyond 1e18."""
-    return math.ceil(min(spread / allowed if allowed else math.inf, 1e9) ** 2)
+    ratio = spread / allowed if allowed else math.inf
+    return math.ceil(min(ratio, 1e9) ** 2)

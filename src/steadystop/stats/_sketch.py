@@ -67,7 +67,8 @@ class Distribution:
 
     def __init__(self, values: Floats, weights: Floats) -> None:
         used = weights > 0
-        values, weights = values[used], weights[used]
+        values = values[used]
+        weights = weights[used]
         order = np.argsort(values)
         self.values = values[order]
         self._below = np.concatenate([[0.0], np.cumsum(weights[order])])
@@ -75,7 +76,8 @@ class Distribution:
     def quantile(self, p: float | Floats) -> Floats:
         """The smallest value with at least a share `p` at or below it."""
         # The factor keeps 0.07 * 100, which rounds to just over 7, at the seventh value.
-        index = np.searchsorted(self._below[1:], p * self._below[-1] * (1 - 1e-15))
+        weight_wanted = p * self._below[-1] * (1 - 1e-15)
+        index = np.searchsorted(self._below[1:], weight_wanted)
         return np.asarray(self.values[np.minimum(index, len(self.values) - 1)])
 
     def shares(self, level: float) -> tuple[float, float]:
@@ -91,6 +93,7 @@ def strata(values: Floats, weights: Floats, p: float, slots: int) -> Floats:
     They come from the later half of the data, which is the nearer to steady state.
     """
     steps = 4 * 0.5 ** np.arange(slots // 2 - 1)
-    odds = p / (1 - p) * np.exp(np.concatenate([-steps, [0], steps[::-1]]))
+    log_odds_ratios = np.concatenate([-steps, [0], steps[::-1]])
+    odds = p / (1 - p) * np.exp(log_odds_ratios)
     half = len(values) // 2
     return Distribution(values[half:], weights[half:]).quantile(odds / (1 + odds))

@@ -17,10 +17,12 @@ DESCRIPTION = (
     "zero. Student's t with 7 degrees of freedom was applied with no further correction."
 )
 
-POINTS, DEGREE = 25, 2
+POINTS = 25
+DEGREE = 2
 # The log of the mean of two periodogram values is this far below that of the spectrum, with this
 # variance.
-LOG_BIAS, LOG_VARIANCE = 0.270, 0.645
+LOG_BIAS = 0.270
+LOG_VARIANCE = 0.645
 
 
 def estimate_errors(fits: Sequence[Fit], deviations: Floats, max_lag1: float, crowd: int) -> None:
@@ -30,13 +32,21 @@ def estimate_errors(fits: Sequence[Fit], deviations: Floats, max_lag1: float, cr
         for fit in fits:
             fit.refuse(Problem.SHORT)
         return
+
     # Each point is the mean of two neighbours, and lies between their frequencies.
-    at_zero = np.linalg.pinv(np.vander(2 * np.arange(POINTS) + 1.5, DEGREE + 1))[-1]
-    variance = LOG_VARIANCE * float(at_zero @ at_zero)
     periodogram = np.abs(np.fft.rfft(batches)[:, 1 : 2 * POINTS + 1]) ** 2 / count
     points = np.maximum(periodogram[:, ::2] + periodogram[:, 1::2], 1e-300) / 2
-    densities = np.exp((np.log(points) + LOG_BIAS) @ at_zero - variance / 2)
+    frequencies = 2 * np.arange(POINTS) + 1.5
+
+    # The value of the fitted polynomial at zero is a weighted sum of the points' logs.
+    weights = np.linalg.pinv(np.vander(frequencies, DEGREE + 1))[-1]
+    log_densities = (np.log(points) + LOG_BIAS) @ weights
+    log_variance = LOG_VARIANCE * float(weights @ weights)
+    densities = np.exp(log_densities - log_variance / 2)
+
     for fit, means, density in zip(fits, batches, densities.tolist(), strict=True):
-        fit.batch_size, fit.batches, fit.lag1 = size, count, lag1(means)
-        fit.df = round(2 / math.expm1(variance))
+        fit.batch_size = size
+        fit.batches = count
+        fit.lag1 = lag1(means)
+        fit.df = round(2 / math.expm1(log_variance))
         fit.error = math.sqrt(density * size / deviations.shape[1]) if means.any() else 0.0

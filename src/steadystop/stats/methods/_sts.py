@@ -28,6 +28,9 @@ def estimate_errors(fits: Sequence[Fit], deviations: Floats, max_lag1: float, cr
     # The area is a weighted sum. For independent values, its square has their variance as its mean.
     weights = (np.arange(size) - (size - 1) / 2) * math.sqrt(12 / (size**3 - size))
     for fit, areas, means in zip(fits, batches @ weights, batches.mean(2), strict=True):
-        fit.batch_size, fit.batches, fit.lag1, fit.df = size, BATCHES, lag1(means), 2 * BATCHES - 1
-        squares = areas @ areas + size * BATCHES * means.var()
-        fit.error = math.sqrt(squares / fit.df / count)
+        fit.batch_size = size
+        fit.batches = BATCHES
+        fit.lag1 = lag1(means)
+        fit.df = 2 * BATCHES - 1  # one for each area, and one fewer for the batch means
+        sum_of_squares = areas @ areas + size * BATCHES * means.var()
+        fit.error = math.sqrt(sum_of_squares / fit.df / count)

@@ -20,7 +20,7 @@ CRITICAL_C = 1.645  # one-sided, at 5%
 
 def warmups(y: Floats, search: bool, crowd: int) -> list[Warmup]:
     cuts = [mser(row) if search else 0 for row in y]
-    return [Warmup(cut, cut >= y.shape[1] // 2) for cut in cuts]
+    return [Warmup(cut, unfinished=cut >= y.shape[1] // 2) for cut in cuts]
 
 
 def estimate_errors(fits: Sequence[Fit], deviations: Floats, max_lag1: float, crowd: int) -> None:
@@ -45,5 +45,7 @@ def _estimate_error(fit: Fit, deviations: Floats, max_lag1: float) -> None:
         means = batch_means(deviations, size)
         if von_neumann(means) > CRITICAL_C:
             fit.problem = Problem.CORRELATED
-    fit.batch_size, fit.batches, fit.df = size, len(means), len(means) - 1
+    fit.batch_size = size
+    fit.batches = len(means)
+    fit.df = len(means) - 1
     fit.error = float(means.std(ddof=1)) * math.sqrt(size / count)
