@@ -54,8 +54,8 @@ class Fit:
     tentative: bool = False  # there is an interval despite the problem
     error: float = 0.0  # standard error of the mean
     df: float = 3.0
-    stretches: float = math.inf  # how many independent values the cells are worth
-    widening: float = 0.0  # of any interval, for skewness and a long memory
+    stretches: float = math.inf  # the effective sample size of the cells
+    widening: float = 0.0  # of any interval, for skewness and a long autocorrelation time
     caution: float = 0.0  # further widening at a stop, which picks a quiet moment
     doubt: float = 0.0  # the same for skewness; its square counts
     settled: float | None = None  # these four are as in `Warmup`
@@ -87,36 +87,56 @@ class Fit:
     def refuse(self, problem: Problem, growth: float = 2.0, *, tentative: bool = False) -> None:
         """The first problem stands, unless it left an interval and this one does not."""
         if self.problem is None or (self.tentative and not tentative):
-            self.problem, self.growth, self.tentative = problem, growth, tentative
+            self.problem = problem
+            self.growth = growth
+            self.tentative = tentative
+
+    def overrule(self, problem: Problem) -> None:
+        """Replace any earlier problem with one that leaves no interval."""
+        self.problem = problem
+        self.tentative = False
 
     def inherit(self, first: "Fit") -> None:
         """Take over what an earlier fit found out about the warm-up that this one was spared."""
-        self.settled, self.bias, self.allowance = first.settled, first.bias, first.allowance
+        self.settled = first.settled
+        self.bias = first.bias
+        self.allowance = first.allowance
         if first.problem in (Problem.WARMUP, Problem.STEP):
-            self.problem, self.tentative, self.place = first.problem, False, first.place
+            self.overrule(first.problem)
+            self.place = first.place
 
     def kept_of(self, series: _Series) -> _Series:
         """What is left of the series that was fitted, once its warm-up is deleted."""
-        return series.drop(round((self.deleted - series.start) / series.size))
+        deleted_cells = round((self.deleted - series.start) / series.size)
+        return series.drop(deleted_cells)
 
     def half_width(self, confidence: float, stop: bool = False) -> float:
+        """With `stop`, it includes the margin that a run must meet before it may stop."""
         return self._error(stop) * hill(max(self.df, 3), confidence)
 
     def _error(self, stop: bool, growth: float = 1) -> float:
-        """Now, or as it should be with `growth` times as much data kept."""
-        wider = (self.widening + stop * (self.caution + self.doubt**2 / growth)) / growth
-        return math.hypot(self.error * (1 + wider), self.allowance / growth) / math.sqrt(growth)
+        """The widened standard error, as it should be with `growth` times as much data kept."""
+        widening = self.widening
+        if stop:
+            widening += self.caution + self.doubt**2 / growth
+        widened = self.error * (1 + widening / growth)
+        return math.hypot(widened, self.allowance / growth) / math.sqrt(growth)
 
     def growth_to_shrink(self, factor: float) -> float:
         """How many times as much data make the half-width at a stop `factor` times narrower."""
         if factor <= 1:
             return 1.0
         # The log of the half-width is convex in that of the growth, so secants close in from below.
-        now, x, y = self._error(True), 0.0, math.log(factor)
-        step = y / 3
+        error_now = self._error(stop=True)
+        log_growth = 0.0
+        excess = math.log(factor)  # the log of the half-width over the one that is wanted
+        step = excess / 3
         for _ in range(4):
-            left = math.log(self._error(True, math.exp(x + step)) / now * factor)
-            x, y, step = x + step, left, step * left / (y - left)
+            log_growth += step
+            error = self._error(stop=True, growth=math.exp(log_growth))
+            new_excess = math.log(error / error_now * factor)
+            step = step * new_excess / (excess - new_excess)
+            excess = new_excess
             if abs(step) < 1e-3:
                 break
-        return math.exp(x + step)
+        return math.exp(log_growth + step)

@@ -20,6 +20,8 @@ FEWEST_BEYOND = 5  # observations on either side of the quantile
 
 @dataclass(frozen=True)
 class QuantileFit:
+    """What is needed for the estimate of a quantile, and for its interval."""
+
     fit: Fit  # of the share below the quantile
     series: dict[str, Cells]  # that share, cell by cell, for each stream
     distribution: Distribution  # of the kept data
@@ -28,35 +30,57 @@ class QuantileFit:
 def fit_quantile(
     sketches: Mapping[str, Sketch], p: float, procedure: Procedure, confidence: float
 ) -> QuantileFit | None:
-    """None while there are no data."""
+    """Fit the share of observations below the p-quantile. Gives None while there are no data."""
     sketches = {name: sketch for name, sketch in sketches.items() if sketch.weights.any()}
     if not sketches:
         return None
-    late = _distribution([sketch.drop(len(sketch) // 2) for sketch in sketches.values()])
-    # Below a high quantile, the share hardly sees a transient; the order of the values does.
-    deciles = late.quantile(np.linspace(0.05, 0.95, 10))
-    kept, ranks = dict(sketches), {}
-    for name, sketch in sketches.items() if procedure.auto_warmup else ():
-        scores = np.searchsorted(deciles, sketch.values).astype(float)
-        ranks[name] = procedure.fit(sketch.cells(scores))
-        kept[name] = ranks[name].kept_of(sketch)
+
+    # Below a high quantile, the share hardly sees a transient. The order of the values does.
+    rank_fits = _fit_ranks(sketches, procedure) if procedure.auto_warmup else {}
+    kept = dict(sketches)
+    for name, rank_fit in rank_fits.items():
+        kept[name] = rank_fit.kept_of(sketches[name])
+
     series = _shares(kept, _distribution(list(kept.values())), p)
-    fits = dict(zip(series, procedure.fit_all([*series.values()]), strict=True))
-    for name, first in ranks.items():
-        fit = fits[name]
-        fit.trend = max(fit.trend, -first.trend, key=abs)  # as the ranks rise, the share falls
-        if fit.deleted == first.deleted:
-            fit.settled = first.settled
-        if first.problem in (Problem.WARMUP, Problem.STEP, Problem.STUCK):
-            fit.problem, fit.tentative, fit.place = first.problem, False, first.place
-    used = [part.kept_of(kept[name]) for name, part in members(fits).items()]
+    fits = dict(zip(series, procedure.fit_all(list(series.values())), strict=True))
+    for name, rank_fit in rank_fits.items():
+        _add_signs_of_ranks(fits[name], rank_fit)
+
+    used = [fit.kept_of(kept[name]) for name, fit in members(fits).items()]
     pooled = pool(fits, confidence)
-    if (pooled.tentative or pooled.problem is not Problem.SHORT) and (
-        beyond := pooled.kept * min(p, 1 - p)
-    ) < FEWEST_BEYOND:
-        pooled.problem, pooled.tentative = Problem.SKEWED, False
-        pooled.growth = 2 * FEWEST_BEYOND / beyond
+    _refuse_if_few_beyond(pooled, p)
     return QuantileFit(pooled, series, _distribution(used))
+
+
+def _fit_ranks(sketches: Mapping[str, Sketch], procedure: Procedure) -> dict[str, Fit]:
+    """Fit each stream's rough ranks among the values of the later halves."""
+    later_halves = [sketch.drop(len(sketch) // 2) for sketch in sketches.values()]
+    deciles = _distribution(later_halves).quantile(np.linspace(0.05, 0.95, 10))
+    fits = {}
+    for name, sketch in sketches.items():
+        ranks = np.searchsorted(deciles, sketch.values).astype(float)
+        fits[name] = procedure.fit(sketch.cells(ranks))
+    return fits
+
+
+def _add_signs_of_ranks(fit: Fit, rank_fit: Fit) -> None:
+    """Add to the fit of the share below what the ranks showed of a transient."""
+    fit.trend = max(fit.trend, -rank_fit.trend, key=abs)  # as the ranks rise, the share falls
+    if fit.deleted == rank_fit.deleted:
+        fit.settled = rank_fit.settled
+    if rank_fit.problem in (Problem.WARMUP, Problem.STEP, Problem.STUCK):
+        fit.overrule(rank_fit.problem)
+        fit.place = rank_fit.place
+
+
+def _refuse_if_few_beyond(fit: Fit, p: float) -> None:
+    """Leave no interval unless a few observations are expected on each side of the quantile."""
+    if fit.problem is Problem.SHORT and not fit.tentative:
+        return
+    beyond = fit.kept * min(p, 1 - p)
+    if beyond < FEWEST_BEYOND:
+        fit.overrule(Problem.SKEWED)
+        fit.growth = 2 * FEWEST_BEYOND / beyond
 
 
 def _distribution(sketches: list[Sketch]) -> Distribution:
@@ -67,7 +91,11 @@ def _distribution(sketches: list[Sketch]) -> Distribution:
 
 
 def _shares(sketches: Mapping[str, Sketch], whole: Distribution, p: float) -> dict[str, Cells]:
-    """With ties, the estimate is least sure at the end of its tie that is nearer to p."""
+    """Each stream's share of values below the p-quantile of the whole, cell by cell.
+
+    With ties, the estimate is least sure at the end of its tie that is nearer to p. That decides
+    whether the tie counts as below.
+    """
     level = float(whole.quantile(p))
     below, at_most = whole.shares(level)
     strict = at_most == 1 or (below > 0 and p - below < at_most - p)
