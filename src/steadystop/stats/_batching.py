@@ -1,5 +1,7 @@
 """Batch means."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from steadystop.stats import _loops
@@ -8,11 +10,21 @@ from steadystop.stats._cells import Floats
 FIRST_BATCHES = 128
 
 
+class Shape(NamedTuple):
+    """The moments and autocorrelations of a centred series."""
+
+    sum_of_squares: float
+    skew: float
+    lag1: float
+    lags_3_to_6: float  # the mean autocorrelation at those lags
+
+
 def batch_means(y: Floats, size: int) -> Floats:
     """Means of `size` values at a time. The remainder comes off the front, nearest the warm-up."""
     if size == 1:
         return y
-    return np.asarray(np.add.reduceat(y, np.arange(len(y) % size, len(y), size)) / size)
+    starts = np.arange(len(y) % size, len(y), size)
+    return np.asarray(np.add.reduceat(y, starts) / size)
 
 
 def centred(y: Floats) -> Floats:
@@ -26,6 +38,14 @@ def first_batches(y: Floats) -> tuple[Floats, int]:
 
 
 def lag1(y: Floats) -> float:
-    d = centred(y)
-    total = float(d @ d)
-    return float(d[1:] @ d[:-1]) / total if total > 0 else 0.0
+    """The autocorrelation at lag 1, or 0 for a constant series."""
+    deviations = centred(y)
+    sum_of_squares = float(deviations @ deviations)
+    if sum_of_squares > 0:
+        return float(deviations[1:] @ deviations[:-1]) / sum_of_squares
+    return 0.0
+
+
+def shapes(rows: Floats) -> list[Shape]:
+    """The shape of each row, which must be centred."""
+    return [Shape(*row) for row in _loops.moments(rows).tolist()]

@@ -5,7 +5,7 @@ docs/method.md gives the reason for each rule, and the ablation benchmark its ef
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,18 @@ FEWEST_TO_STOP = 100
 _BLOCK = 64  # series at a time: enough to spread numpy's overhead, and few enough for the cache
 
 
+class _Job(NamedTuple):
+    """One series under analysis, with the fit that is being filled in."""
+
+    fit: Fit
+    cells: Cells
+    y: Floats  # the means of the cells less the last one, over `scale`
+    scale: float  # their range
+
+
 class Procedure(NamedTuple):
+    """The settings of the analysis."""
+
     method: str = "corrected"
     max_lag1: float = 0.2
     auto_warmup: bool = True
@@ -30,136 +41,223 @@ class Procedure(NamedTuple):
         return self.fit_all([cells])[0]
 
     def fit_all(self, series: Sequence[Cells]) -> list[Fit]:
-        """Series with equally many cells are analysed together."""
+        """Fit each series. Those with equally many cells are analysed together."""
         fits = [Fit(Problem.SHORT) for _ in series]
-        for rows in _groups(len(cells) if cells.length else None for cells in series):
-            self._fit_block([fits[i] for i in rows], [series[i] for i in rows])
+        counts = {i: len(cells) for i, cells in enumerate(series) if cells.length}
+        for block in _blocks(counts):
+            self._fit_block([fits[i] for i in block], [series[i] for i in block])
         return fits
 
     def _fit_block(self, fits: list[Fit], series: list[Cells]) -> None:
+        """Fill in the fits of series that have equally many cells."""
         means = np.array([cells.means for cells in series])
         y, scales = _standardized(means)
-        sums = y.sum(1).tolist()
-        usual = [
-            i for i, fit in enumerate(fits) if _screen(fit, series[i], y[i], scales[i], sums[i])
-        ]
-        if not usual:
+        totals = y.sum(1).tolist()
+        jobs = [_Job(fit, series[i], y[i], scales[i]) for i, fit in enumerate(fits)]
+
+        noisy = []
+        for i, job in enumerate(jobs):
+            if _screen(job, totals[i]):
+                noisy.append(i)
+        if not noisy:
             return
-        method = METHODS[self.method]
-        searched = y if len(usual) == len(y) else y[usual]
-        warmups = dict(
-            zip(usual, method.warmups(searched, self.auto_warmup, self.crowd), strict=True)
-        )
-        for rows in _groups(warmups[i].cut if i in warmups else None for i in range(len(y))):
-            cut = warmups[rows[0]].cut
-            # Standardize again: a wild start may have set the scale.
-            kept, units = (
-                _standardized(means[rows, cut:]) if cut else (y[rows], [scales[i] for i in rows])
-            )
-            totals = kept.sum(1)
-            deviations = kept - totals[:, None] / kept.shape[1]
-            method.estimate_errors([fits[i] for i in rows], deviations, self.max_lag1, self.crowd)
-            squares = np.vecdot(deviations, deviations).tolist()
-            for i, unit, total, square in zip(rows, units, totals.tolist(), squares, strict=True):
-                fit, cells = fits[i], series[i]
-                _set_mean(fit, cells, cut, total * unit)
-                fit.spread = _spread(cells.spreads[cut:], unit * math.sqrt(square / kept.shape[1]))
-                # One observation more or less moves the mean this much, even if the batches agree.
-                fit.error = max(fit.error * unit, fit.spread / cells.n)
-                self._conclude(fit, cells, y[i], scales[i], warmups[i])
 
-    def _conclude(self, fit: Fit, cells: Cells, y: Floats, scale: float, warmup: Warmup) -> None:
-        fit.batch_size = fit.batch_size and fit.batch_size * cells.size
-        fit.trend, fit.bias, fit.allowance = (
-            warmup.trend,
-            warmup.bias * scale,
-            warmup.allowance * scale,
-        )
+        found = METHODS[self.method].warmups(_rows(y, noisy), self.auto_warmup, self.crowd)
+        warmups = dict(zip(noisy, found, strict=True))
+        cuts = {i: warmup.cut for i, warmup in warmups.items()}
+        for block in _blocks(cuts):
+            cut = cuts[block[0]]
+            if cut:
+                # Standardize again, since a wild start may have set the scale.
+                kept, kept_scales = _standardized(means[block, cut:])
+            else:
+                kept = _rows(y, block)
+                kept_scales = [scales[i] for i in block]
+            self._estimate([jobs[i] for i in block], cut, kept, kept_scales)
+            for i in block:
+                self._record_warmup(jobs[i], warmups[i])
+                _name_problem(jobs[i], warmups[i])
+
+    def _estimate(self, jobs: list[_Job], cut: int, kept: Floats, scales: list[float]) -> None:
+        """Set each mean and its error, from the standardized cells that are `kept` after `cut`."""
+        count = kept.shape[1]
+        totals = kept.sum(1)
+        deviations = kept - totals[:, None] / count
+        fits = [job.fit for job in jobs]
+        METHODS[self.method].estimate_errors(fits, deviations, self.max_lag1, self.crowd)
+
+        sums_of_squares = np.vecdot(deviations, deviations)
+        for i, job in enumerate(jobs):
+            fit = job.fit
+            _set_mean(fit, job.cells, cut, float(totals[i]) * scales[i])
+            between_cells = scales[i] * math.sqrt(sums_of_squares[i] / count)
+            fit.spread = _spread(job.cells.spreads[cut:], between_cells)
+            # One observation more or less moves the mean this much, even if the batches agree.
+            least_error = fit.spread / job.cells.n
+            fit.error = max(fit.error * scales[i], least_error)
+            if fit.batch_size:
+                fit.batch_size *= job.cells.size
+
+    def _record_warmup(self, job: _Job, warmup: Warmup) -> None:
+        """Copy what is known of the warm-up to the fit, in the units of the series."""
+        fit = job.fit
+        fit.trend = warmup.trend
+        fit.bias = warmup.bias * job.scale
+        fit.allowance = warmup.allowance * job.scale
         if self.auto_warmup:
-            fit.settled = cells.start + cells.size * (
-                warmup.cut if warmup.settled is None else warmup.settled
-            )
-        if _observed(cells) < FEWEST_TO_STOP:
-            tentative = fit.problem is None or fit.tentative
-            fit.problem, fit.tentative = Problem.SHORT, tentative
-        if fit.error == 0 and not warmup.unfinished:
-            fit.refuse(Problem.CONSTANT)
-        elif fit.problem or warmup.unfinished or abs(fit.trend) > 2:
-            skip = len(y) // 4 if warmup.cut else 0
-            if (rising := _signs.one_way(y[warmup.cut :])) or warmup.unfinished:
-                fit.problem, fit.tentative = Problem.WARMUP, False
-            if not rising and (at := _signs.step_at(y[skip:])) and skip + at > warmup.cut * 0.9:
-                fit.problem, fit.tentative = Problem.STEP, False
-                fit.place = cells.start + (skip + at) * cells.size
+            settled = warmup.cut if warmup.settled is None else warmup.settled
+            fit.settled = _position(job.cells, settled)
 
 
-def _groups(keys: Iterable[int | None]) -> Iterator[list[int]]:
-    """The indices of equal keys, in blocks."""
+def _blocks(keys: Mapping[int, int]) -> Iterator[list[int]]:
+    """The indices that have equal keys, at most `_BLOCK` at a time."""
     groups = defaultdict(list)
-    for index, key in enumerate(keys):
-        if key is not None:
-            groups[key].append(index)
-    for rows in groups.values():
-        yield from (rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+    for index, key in keys.items():
+        groups[key].append(index)
+    for group in groups.values():
+        for start in range(0, len(group), _BLOCK):
+            yield group[start : start + _BLOCK]
 
 
-def _screen(fit: Fit, cells: Cells, y: Floats, scale: float, total: float) -> bool:
-    """Whether there is noise to analyse. If not, `fit` is all that can be said."""
+def _rows(y: Floats, indices: list[int]) -> Floats:
+    """The rows at some rising indices. If that is all of them, they are not copied."""
+    if len(indices) == len(y):
+        return y
+    return y[indices]
+
+
+def _screen(job: _Job, total: float) -> bool:
+    """Whether there is noise to analyse. If not, the fit is left with all that can be said.
+
+    `total` is the sum of the standardized cells.
+    """
+    fit, cells, y, scale = job
     if not math.isfinite(scale * len(y) + cells.open_mean):
         fit.problem = Problem.OVERFLOW
         return False
     _set_mean(fit, cells, 0, total * scale)
     if min(_observed(cells), len(y)) < FEWEST_OBSERVATIONS:
         return False
-    still = _signs.constant_from(cells)
-    if scale and abs(y[len(y) * 7 // 8]) <= _signs.FLAT:
-        moving = np.flatnonzero(np.abs(y) * scale > 1e-14 * abs(cells.means[-1]))  # beyond rounding
-        if len(moving) and (flat := _signs.flat_from(y, int(moving[-1]) + 1)) is not None:
-            fit.problem, fit.settled = Problem.FLATTENED, cells.start + flat * cells.size
-            _set_mean(fit, cells, flat, 0)
-            fit.mean = float(cells.open_mean if cells.open_share else cells.means[-1])
-            fit.place = fit.settled
-            return False
-    if still is None:
-        fit.problem = None
-        return True
-    fit.problem = Problem.STUCK if still else Problem.CONSTANT
-    fit.place = cells.start + still * cells.size
-    if still <= len(y) // 2:
-        _set_mean(fit, cells, still, 0)
-    return False
+
+    flat_from = _flattened_from(job)
+    if flat_from is not None:
+        fit.problem = Problem.FLATTENED
+        fit.place = _position(cells, flat_from)
+        fit.settled = fit.place
+        _set_mean(fit, cells, flat_from, 0)
+        fit.mean = float(cells.open_mean if cells.open_share else cells.means[-1])
+        return False
+
+    constant_from = _signs.constant_from(cells)
+    if constant_from is not None:
+        fit.problem = Problem.STUCK if constant_from > 0 else Problem.CONSTANT
+        fit.place = _position(cells, constant_from)
+        if constant_from <= len(y) // 2:
+            _set_mean(fit, cells, constant_from, 0)
+        return False
+
+    fit.problem = None
+    return True
+
+
+def _flattened_from(job: _Job) -> int | None:
+    """The cell from which a series with no noise has levelled off, if it has."""
+    y = job.y
+    # One late cell is enough to rule out nearly every noisy series.
+    if job.scale == 0 or abs(y[len(y) * 7 // 8]) > _signs.FLAT:
+        return None
+    rounding = 1e-14 * abs(job.cells.means[-1])
+    moving = np.flatnonzero(np.abs(y) * job.scale > rounding)
+    if len(moving) == 0:
+        return None
+    return _signs.flat_from(y, int(moving[-1]) + 1)
+
+
+def _name_problem(job: _Job, warmup: Warmup) -> None:
+    """Replace the problem that the method found, if the series shows a more telling one."""
+    fit = job.fit
+    if _observed(job.cells) < FEWEST_TO_STOP:
+        fit.tentative = fit.problem is None or fit.tentative
+        fit.problem = Problem.SHORT
+    if fit.error == 0 and not warmup.unfinished:
+        fit.refuse(Problem.CONSTANT)
+        return
+
+    doubtful = fit.problem is not None or warmup.unfinished or abs(fit.trend) > 2
+    if not doubtful:
+        return
+    one_way = _signs.one_way(job.y[warmup.cut :])
+    if one_way or warmup.unfinished:
+        fit.overrule(Problem.WARMUP)
+    if one_way:
+        return
+    step = _step_after(job.y, warmup.cut)
+    if step is not None:
+        fit.overrule(Problem.STEP)
+        fit.place = _position(job.cells, step)
+
+
+def _step_after(y: Floats, cut: int) -> int | None:
+    """The first cell at a new level, unless the step lies well within the deleted warm-up."""
+    # A transient would itself be the best step, so the first quarter is left out if there is one.
+    skipped = len(y) // 4 if cut else 0
+    step = _signs.step_at(y[skipped:])
+    if step is None or skipped + step <= cut * 0.9:
+        return None
+    return skipped + step
+
+
+def _position(cells: Cells, index: int) -> float:
+    """The length of the series before a cell."""
+    return cells.start + index * cells.size
 
 
 def _observed(cells: Cells) -> int:
-    return round(cells.n * cells.length / (cells.start + cells.length))
+    """About how many observations the cells hold, without those that came before the first."""
+    length = cells.length
+    return round(cells.n * length / (cells.start + length))
 
 
 def _standardized(means: Floats) -> tuple[Floats, list[float]]:
-    """Each row less its last value, in units of its range: no square overflows or underflows."""
+    """Each row less its last value, in units of its range; and those ranges.
+
+    In that unit no square overflows or underflows. A row whose range is zero or not finite becomes
+    zeros.
+    """
     if not means.size:
         return means, [0.0] * len(means)
-    scales = [
-        high - low for high, low in zip(means.max(1).tolist(), means.min(1).tolist(), strict=True)
-    ]
+    # Python's floats overflow without the warning that numpy's would give.
+    highs = means.max(1).tolist()
+    lows = means.min(1).tolist()
+    scales = [high - low for high, low in zip(highs, lows, strict=True)]
     if all(0 < scale < math.inf for scale in scales):
         return (means - means[:, -1:]) / np.array(scales)[:, None], scales
-    rows = zip(means, scales, strict=True)
-    return np.array(
-        [(m - m[-1]) / s if 0 < s < math.inf else np.zeros(len(m)) for m, s in rows]
-    ), scales
+
+    y = np.zeros(means.shape)
+    for i, scale in enumerate(scales):
+        if 0 < scale < math.inf:
+            y[i] = (means[i] - means[i, -1]) / scale
+    return y, scales
 
 
 def _set_mean(fit: Fit, cells: Cells, cut: int, total: float) -> None:
-    """`total` is the sum of the cells from `cut` on, each less the last."""
-    last, count = float(cells.means[-1]) if len(cells) else 0.0, len(cells) - cut + cells.open_share
-    fit.mean = last + (total + cells.open_share * (cells.open_mean - last)) / count
-    fit.deleted, fit.kept = cells.start + cut * cells.size, count * cells.size
+    """Set the mean of the cells from `cut` on, with the open one, and the lengths on either side.
+
+    `total` is the sum of the full cells among them, each less the last.
+    """
+    last = float(cells.means[-1]) if len(cells) else 0.0
+    count = len(cells) - cut + cells.open_share
+    open_total = cells.open_share * (cells.open_mean - last)
+    fit.mean = last + (total + open_total) / count
+    fit.deleted = _position(cells, cut)
+    fit.kept = count * cells.size
 
 
-def _spread(within: Floats, between: float) -> float:
-    """The standard deviation of the observations; 0 if their squares overflowed."""
-    largest = float(within.max())
+def _spread(within_cells: Floats, between_cells: float) -> float:
+    """The standard deviation of the observations, or 0 if their squares overflowed."""
+    largest = float(within_cells.max())
     if not math.isfinite(largest):
         return 0.0
-    ratios = within / (largest or 1)
-    return math.hypot(largest * math.sqrt(ratios.dot(ratios) / len(ratios)), between)
+    ratios = within_cells / (largest or 1)
+    typical_within = largest * math.sqrt(ratios.dot(ratios) / len(ratios))
+    return math.hypot(typical_within, between_cells)
