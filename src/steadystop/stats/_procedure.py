@@ -34,7 +34,7 @@ class Procedure(NamedTuple):
 
     method: str = "corrected"
     max_lag1: float = 0.2
-    auto_warmup: bool = True
+    auto_warmup: bool = True  # if not, every cell is kept
     crowd: int = 1  # how many series must pass its tests together
 
     def fit(self, cells: Cells) -> Fit:
@@ -42,7 +42,7 @@ class Procedure(NamedTuple):
 
     def fit_all(self, series: Sequence[Cells]) -> list[Fit]:
         """Fit each series. Those with equally many cells are analysed together."""
-        fits = [Fit(Problem.SHORT) for _ in series]
+        fits = [Fit(Problem.SHORT, deleted=cells.start) for cells in series]
         counts = {i: len(cells) for i, cells in enumerate(series) if cells.length}
         for block in _blocks(counts):
             self._fit_block([fits[i] for i in block], [series[i] for i in block])
@@ -57,7 +57,7 @@ class Procedure(NamedTuple):
 
         noisy = []
         for i, job in enumerate(jobs):
-            if _screen(job, totals[i]):
+            if _screen(job, totals[i], self.auto_warmup):
                 noisy.append(i)
         if not noisy:
             return
@@ -126,10 +126,11 @@ def _rows(y: Floats, indices: list[int]) -> Floats:
     return y[indices]
 
 
-def _screen(job: _Job, total: float) -> bool:
+def _screen(job: _Job, total: float, auto_warmup: bool) -> bool:
     """Whether there is noise to analyse. If not, the fit is left with all that can be said.
 
-    `total` is the sum of the standardized cells.
+    `total` is the sum of the standardized cells. Without `auto_warmup` nothing is deleted, even
+    from a series that has gone still: what came before may be its rare events.
     """
     fit, cells, y, scale = job
     if not math.isfinite(scale * len(y) + cells.open_mean):
@@ -143,16 +144,17 @@ def _screen(job: _Job, total: float) -> bool:
     if flat_from is not None:
         fit.problem = Problem.FLATTENED
         fit.place = _position(cells, flat_from)
-        fit.settled = fit.place
-        _set_mean(fit, cells, flat_from, 0)
-        fit.mean = float(cells.open_mean if cells.open_share else cells.means[-1])
+        if auto_warmup:
+            fit.settled = fit.place
+            _set_mean(fit, cells, flat_from, 0)
+            fit.mean = float(cells.open_mean if cells.open_share else cells.means[-1])
         return False
 
     constant_from = _signs.constant_from(cells)
     if constant_from is not None:
         fit.problem = Problem.STUCK if constant_from > 0 else Problem.CONSTANT
         fit.place = _position(cells, constant_from)
-        if constant_from <= len(y) // 2:
+        if auto_warmup and constant_from <= len(y) // 2:
             _set_mean(fit, cells, constant_from, 0)
         return False
 
