@@ -31,6 +31,11 @@ def centred(y: Floats) -> Floats:
     return np.asarray(y - y.sum() / len(y))
 
 
+def standardized(rows: Floats) -> tuple[Floats, list[float]]:
+    """Each row less its last value, in units of its range; and those ranges."""
+    return _loops.standardized(np.ascontiguousarray(rows, dtype=float))
+
+
 def first_batches(y: Floats) -> tuple[Floats, int]:
     """Each row as 128 to 255 centred batch means, if it is so long; and their size."""
     size = max(y.shape[-1] // FIRST_BATCHES, 1)

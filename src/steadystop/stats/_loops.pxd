@@ -7,6 +7,9 @@ ctypedef Py_ssize_t index
 cdef bint _COMPILED
 cdef double _TINY
 
+@cython.locals(out=double[:, ::1], count=index, i=index, k=index, scale=double, last=double)
+cpdef tuple standardized(const double[:, ::1] rows)
+
 @cython.locals(out=double[:, ::1], count=index, start=index, i=index, j=index, k=index,
                batch_sum=double, total=double)
 cpdef centred_batches(const double[:, :] rows, index size)
@@ -51,6 +54,9 @@ cpdef index stand_out(const double[::1] means, const double[::1] edges, double e
 cpdef tuple weigh_transients(const double[::1] z, double df, const double[::1] prior,
                              const double[:, ::1] biases, const double[::1] edges, double scale,
                              double margin)
+
+@cython.locals(k=index, x=double, low=double, high=double)
+cdef double _range(const double[::1] values) noexcept
 
 @cython.locals(k=index, largest=double, total=double)
 cdef void _normalize(double[::1] weights) noexcept

@@ -18,6 +18,26 @@ _COMPILED = not __file__.endswith(".py")
 _TINY = 1e-200  # keeps a sum of squares above zero
 
 
+def standardized(rows: Any) -> tuple[Any, list[float]]:
+    """Each row less its last value, in units of its range; and those ranges.
+
+    In that unit no square overflows or underflows. A row whose range is zero or not finite becomes
+    zeros.
+    """
+    count = rows.shape[1]
+    y = np.zeros((len(rows), count))
+    out = y
+    scales = []
+    for i in range(len(rows)):
+        scale = _range(rows[i])
+        scales.append(scale)
+        if scale > 0 and math.isfinite(scale):
+            last = rows[i, count - 1]
+            for k in range(count):
+                out[i, k] = (rows[i, k] - last) / scale
+    return y, scales
+
+
 def centred_batches(rows: Any, size: int) -> Any:
     """Means of `size` values, less their own mean. The remainder comes off the front."""
     count = rows.shape[1] // size
@@ -297,6 +317,22 @@ def weigh_transients(
             variance += shrinkage[j] * biases[cut, j] * biases[cut, j]
         squared_errors[k] = variance + bias * bias
     return settled, cut, bias_left, _covering_variance(weights, squared_errors) - 1
+
+
+def _range(values: Any) -> float:
+    """The largest value less the smallest. It is NaN if any value is, and 0 if there are none."""
+    if len(values) == 0:
+        return 0.0
+    low = values[0]
+    high = values[0]
+    for k in range(len(values)):
+        x = values[k]
+        if math.isnan(x):
+            return float(x)
+        low = min(low, x)
+        high = max(high, x)
+    # Python's floats overflow without the warning that numpy's would give.
+    return float(high) - float(low)
 
 
 def _normalize(weights: Any) -> None:

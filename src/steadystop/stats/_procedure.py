@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steadystop.stats import _signs
+from steadystop.stats._batching import standardized
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._fit import Fit, Problem, Warmup
 from steadystop.stats.methods import METHODS
@@ -51,7 +52,7 @@ class Procedure(NamedTuple):
     def _fit_block(self, fits: list[Fit], series: list[Cells]) -> None:
         """Fill in the fits of series that have equally many cells."""
         means = np.array([cells.means for cells in series])
-        y, scales = _standardized(means)
+        y, scales = standardized(means)
         totals = y.sum(1).tolist()
         jobs = [_Job(fit, series[i], y[i], scales[i]) for i, fit in enumerate(fits)]
 
@@ -69,7 +70,7 @@ class Procedure(NamedTuple):
             cut = cuts[block[0]]
             if cut:
                 # Standardize again, since a wild start may have set the scale.
-                kept, kept_scales = _standardized(means[block, cut:])
+                kept, kept_scales = standardized(means[block, cut:])
             else:
                 kept = _rows(y, block)
                 kept_scales = [scales[i] for i in block]
@@ -218,28 +219,6 @@ def _observed(cells: Cells) -> int:
     """About how many observations the cells hold, without those that came before the first."""
     length = cells.length
     return round(cells.n * length / (cells.start + length))
-
-
-def _standardized(means: Floats) -> tuple[Floats, list[float]]:
-    """Each row less its last value, in units of its range; and those ranges.
-
-    In that unit no square overflows or underflows. A row whose range is zero or not finite becomes
-    zeros.
-    """
-    if not means.size:
-        return means, [0.0] * len(means)
-    # Python's floats overflow without the warning that numpy's would give.
-    highs = means.max(1).tolist()
-    lows = means.min(1).tolist()
-    scales = [high - low for high, low in zip(highs, lows, strict=True)]
-    if all(0 < scale < math.inf for scale in scales):
-        return (means - means[:, -1:]) / np.array(scales)[:, None], scales
-
-    y = np.zeros(means.shape)
-    for i, scale in enumerate(scales):
-        if 0 < scale < math.inf:
-            y[i] = (means[i] - means[i, -1]) / scale
-    return y, scales
 
 
 def _set_mean(fit: Fit, cells: Cells, cut: int, total: float) -> None:
