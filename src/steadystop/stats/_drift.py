@@ -1,15 +1,22 @@
 """Finding a change of steady state."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from steadystop.stats._batching import batch_means
+from steadystop.stats._batching import batch_means, first_batches, standardized
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._procedure import Procedure
+from steadystop.stats._spectrum import lowest_power
 
 MOST_DOUBT = 0.7  # a queue's first half must be long, or an ordinary excursion seems new
 SPLIT = 5.0  # standard errors between the means before and after
+# The same for the quick screen, whose standard error is rough. It is half of the split at which
+# the Page-Hinkley detector begins to go off.
+SUSPECT = 3.5
+FEWEST_TO_SEARCH = 64  # cells
+FEWEST_TO_SCREEN = 256  # a quarter of fewer says too little of the noise
 
 # These three are in standard deviations of a batch mean.
 CLIP = 3.0  # so that one huge excursion of a queue counts no more than any high batch
@@ -23,10 +30,47 @@ def find_change(series: Cells) -> float | None:
     The first half of the series says what is usual, and how large batches must be to be nearly
     independent. So nothing is kept between calls, and a change is found while it is recent.
     """
-    half = len(series) // 2
-    if half < 32:
+    if len(series) < FEWEST_TO_SEARCH:
         return None
-    usual = Procedure().fit(series.head(half))
+    if len(series) >= FEWEST_TO_SCREEN and _plainly_steady(series.means):
+        return None
+    return _search(series)
+
+
+def _plainly_steady(means: Floats) -> bool:
+    """Whether no split of the cells comes near to an alarm. This is far cheaper than the search.
+
+    The search deletes at most the first quarter as warm-up, so this looks for a split after that.
+    """
+    quarter = len(means) // 4
+    half = len(means) // 2
+    y, _ = standardized(means[None])
+    batches, size = first_batches(y[:, quarter:])
+    splits = np.abs(batches[0, :-1].cumsum()) * _split_weights(batches.shape[1])
+    largest_split = float(splits.max()) * math.sqrt(size)
+
+    # Too large a variance would hide a change, so take the smaller of two. A warm-up inflates that
+    # of the first half, and one outlier or a long period may inflate that of the second quarter.
+    first_half = _long_run_variance(y[:, :half])
+    second_quarter = _long_run_variance(y[:, quarter:half])
+    return largest_split < SUSPECT * math.sqrt(min(first_half, second_quarter))
+
+
+def _long_run_variance(row: Floats) -> float:
+    """Roughly the variance of the mean of one row of cells, times their number.
+
+    It is the mean power of the lowest 24 cosine coefficients. A period or negative autocorrelation
+    makes that too large, so it is held to a little more than the mean power of the lowest 8.
+    """
+    batches, size = first_batches(row)
+    power = lowest_power(batches, 24)[0].tolist()
+    variance_of_mean = min(sum(power) / 24, 1.5 * sum(power[:8]) / 8)
+    return float(variance_of_mean * batches.shape[1] * size)
+
+
+def _search(series: Cells) -> float | None:
+    """The full search, against a fit of the first half."""
+    usual = Procedure().fit(series.head(len(series) // 2))
     if usual.problem or usual.doubt > MOST_DOUBT or usual.mean is None or not usual.batch_size:
         return None
 
@@ -78,6 +122,7 @@ def _splits(y: Floats) -> Floats:
     return np.asarray(np.abs(sums) * _split_weights(len(y)))
 
 
+@lru_cache(maxsize=128)
 def _split_weights(count: int) -> Floats:
     """One over the standard deviation of each partial sum of so many centred values."""
     before = np.arange(1, count)

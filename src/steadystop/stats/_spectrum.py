@@ -88,6 +88,16 @@ def noise(
     return [Noise(*row) for row in table.tolist()]
 
 
+def lowest_power(batches: Floats, count: int) -> Floats:
+    """The squares of each row's lowest cosine coefficients.
+
+    Where the spectrum is flat, each of them estimates the variance of the row's mean.
+    """
+    cosines = _cosines(batches.shape[1])[:count]
+    power: Floats = _loops.cosine_power(batches, cosines, False)
+    return power
+
+
 def rarity(crowd: int) -> float:
     """How many times more evidence each series needs, since in a crowd some look odd by chance."""
     return 2.0 ** max(crowd.bit_length() - 4, 0)
