@@ -1,10 +1,10 @@
 """Finding a change of steady state."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
+from steadystop.stats import _loops
 from steadystop.stats._batching import batch_means, first_batches, standardized
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._procedure import Procedure
@@ -46,8 +46,7 @@ def _plainly_steady(means: Floats) -> bool:
     half = len(means) // 2
     y, _ = standardized(means[None])
     batches, size = first_batches(y[:, quarter:])
-    splits = np.abs(batches[0, :-1].cumsum()) * _split_weights(batches.shape[1])
-    largest_split = float(splits.max()) * math.sqrt(size)
+    largest_split: float = _loops.largest_split(batches[0]) * math.sqrt(size)
 
     # Too large a variance would hide a change, so take the smaller of two. A warm-up inflates that
     # of the first half, and one outlier or a long period may inflate that of the second quarter.
@@ -122,7 +121,6 @@ def _splits(y: Floats) -> Floats:
     return np.asarray(np.abs(sums) * _split_weights(len(y)))
 
 
-@lru_cache(maxsize=128)
 def _split_weights(count: int) -> Floats:
     """One over the standard deviation of each partial sum of so many centred values."""
     before = np.arange(1, count)

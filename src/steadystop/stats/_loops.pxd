@@ -14,6 +14,9 @@ cpdef tuple standardized(const double[:, ::1] rows)
                batch_sum=double, total=double)
 cpdef centred_batches(const double[:, :] rows, index size)
 
+@cython.locals(count=index, before=index, after=index, largest=double, total=double)
+cpdef double largest_split(const double[::1] values)
+
 @cython.locals(out=double[:, ::1], last=double[::1], before=double[::1], count=index,
                frequencies=index, i=index, j=index, k=index, x=double, middle=double, slope=double,
                term=double, difference=double)

@@ -57,6 +57,21 @@ def centred_batches(rows: Any, size: int) -> Any:
     return batches
 
 
+def largest_split(values: Any) -> float:
+    """The largest difference between the means before and after any place in centred values.
+
+    It is in standard errors if the values are independent, with a variance of 1.
+    """
+    count = len(values)
+    largest = 0.0
+    total = 0.0
+    for before in range(1, count):
+        total += values[before - 1]
+        after = count - before
+        largest = max(largest, total * total * count / (before * after))
+    return math.sqrt(largest)
+
+
 def cosine_power(rows: Any, cosines: Any, detrend: bool) -> Any:
     """The squares of each row's cosine coefficients, in the unit of the variance of its mean.
 
