@@ -40,6 +40,14 @@ class Numbers(NamedTuple):
         return self.floats[row] if self.given is None else self.given[row]
 
 
+def is_plain_series(data: Any) -> bool:
+    """Whether it is already what `read_series` would make of it."""
+    if type(data) is not np.ndarray or data.dtype != np.float64 or data.ndim != 1:
+        return False
+    flags = data.flags
+    return bool(flags.c_contiguous and flags.aligned)
+
+
 def read_array(data: Any) -> Numbers:
     """Of any shape. One item has the shape ()."""
     if hasattr(data, "__array__"):

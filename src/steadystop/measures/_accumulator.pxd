@@ -12,8 +12,14 @@ cdef double _MAX_TIME
 cdef extern from "Python.h":
     """
     #define method_of(cls, method)  PyDescr_NewMethod((PyTypeObject *)(cls), ((PyMethodDescrObject *)(method))->d_method)
+    #ifdef __GNUC__
+    #define read_ahead(value)  __builtin_prefetch((const char *)&(value) + 4096)
+    #else
+    #define read_ahead(value)
+    #endif
     """
     object method_of(object cls, object method)
+    void read_ahead(double value)  # the processor's own guess ends at each page of memory
 
 
 cdef class Accumulator:
@@ -72,6 +78,14 @@ cdef class MeanAccumulator(MomentAccumulator):
     @cython.final
     @cython.locals(k=int, total=double, square=double)
     cdef int _close(self) except -1
+
+    cpdef bint _add_if_ordinary(self, const double[::1] values) except -1
+
+    @cython.locals(k=int, total=double)
+    cpdef bint _is_finite(self) except -1
+
+    @cython.locals(k=int)
+    cpdef _copy_cells(self, MeanAccumulator other)
 
 
 cdef class TimeAccumulator(MomentAccumulator):

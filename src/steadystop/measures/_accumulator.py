@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from steadystop.inputs._finite import real, real_time
+from steadystop.inputs._finite import all_finite, real, real_time
 from steadystop.inputs._numbers import MAX_TIME
 from steadystop.measures._program import Program
 from steadystop.stats._cells import Cells, Floats
@@ -215,6 +215,7 @@ class MeanAccumulator(MomentAccumulator):
         sums = self._sums  # local copies, which the C compiler keeps in registers
         squares = self._squares
         for row in range(rows):
+            read_ahead(values[start + 8 * row])  # type: ignore[name-defined]  # noqa: F821
             for k in range(8):
                 d = values[start + 8 * row + k] - reference
                 sums[k] += d
@@ -234,6 +235,34 @@ class MeanAccumulator(MomentAccumulator):
             if self._store(total / self._size, square / self._size):
                 self._size *= 2
         return 0
+
+    def _add_if_ordinary(self, values: Floats) -> bool:
+        """Add values that are their own terms, if all are finite and no check falls among them."""
+        if self._n + len(values) >= self._due or not all_finite(values):
+            return False
+        self._add_values(values)
+        return True
+
+    def _is_finite(self) -> bool:
+        """A value that is not finite shows in its cell, however the cells have merged since."""
+        total = self._reference
+        for k in range(8):
+            total += self._sums[k]
+        return math.isfinite(total) and all_finite(self._means)
+
+    def _copy_cells(self, other: MeanAccumulator) -> None:
+        with self._lock:
+            self._n = other._n
+            self._omitted = other._omitted
+            self._count = other._count
+            self._size = other._size
+            self._filled = other._filled
+            self._reference = other._reference
+            self._means[:] = other._means
+            self._spreads[:] = other._spreads
+            for k in range(8):
+                self._sums[k] = other._sums[k]
+                self._squares[k] = other._squares[k]
 
     def _summary(self) -> Cells:
         with self._lock:

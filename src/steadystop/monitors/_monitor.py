@@ -9,11 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
+from steadystop.inputs._arrays import is_plain_series
 from steadystop.inputs._batch import Batch, series_batch, value_batch
 from steadystop.measures import _accumulator as accumulators
 from steadystop.measures._tracing import trace_one
 from steadystop.monitors._engine import RunEngine
 from steadystop.monitors._face import Face
+from steadystop.monitors._one_pass import FITS_IN_CACHE, add_in_one_pass
 from steadystop.results._result import Result
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure, Warmup, split, target_of
@@ -150,6 +152,8 @@ class SeriesMonitor(BaseMonitor):
         If any is refused, none is added. Those past the stop are kept for `resume`. They must
         follow each other in time: for the walkers of one step, use `ArrayMonitor(chains=True)`.
         """
+        if self._add_quickly(values):
+            return self._stopped
         return self._feed(series_batch("", values))
 
     def watch(self, items: Iterable[_T], key: Callable[[_T], float] | None = None) -> Iterator[_T]:
@@ -162,6 +166,10 @@ class SeriesMonitor(BaseMonitor):
             yield item
             if self._stopped:
                 return
+
+    def _add_quickly(self, values: Any) -> bool:
+        """A short cut for what is plainly in order. False, with nothing changed, for the rest."""
+        return False
 
 
 @takes_settings("quantile", Need.ROWS)
@@ -190,6 +198,15 @@ class Monitor(SeriesMonitor, accumulators.MeanAccumulator):
 
     __slots__ = _SLOTS
     _STORED_AS = "Monitor"
+
+    def _add_quickly(self, values: Any) -> bool:
+        if self._program is not None or self._clocked or not is_plain_series(values):
+            return False
+        if len(values) < FITS_IN_CACHE:
+            return self._add_if_ordinary(values)
+        added = add_in_one_pass(self, self._run, values)
+        self._arm()
+        return added
 
 
 @takes_settings("quantile", Need.ROWS)
