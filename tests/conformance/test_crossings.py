@@ -65,6 +65,13 @@ def test_controls_do_not_explain_away_streams_that_disagree():
     assert "streams disagree" in pooled(Measure(controls={"y": 3}), streams).reason
 
 
+def test_a_stream_that_has_blown_up_blocks_the_others():
+    streams = [{"m": normal(5, 1)}, {"m": normal(5, 2)}, {"m": np.sign(normal(0, 3)) * 1e308}]
+    result = pooled(Measure(), streams)
+    assert (result.status, result.half_width) == ("warming_up", None)
+    assert "too large" in result.reason
+
+
 def test_streams_that_log_at_different_intervals_agree_on_a_rate():
     def stream(step):
         counts = np.random.default_rng(step).poisson(3 * step, 4000)

@@ -47,8 +47,7 @@ def fit_chains(procedure: Procedure, cells: ChainCells, confidence: float) -> Fi
     if fit.has_interval or fit.problem is Problem.CONSTANT:
         apart = disagreeing(kept.kept_draws(), fit.stretches)
         if apart:
-            fit.problem = Problem.CHAINS
-            fit.tentative = False
+            fit.overrule(Problem.CHAINS)
             fit.culprits = tuple(map(str, apart))
     return fit
 

@@ -52,6 +52,9 @@ def _combined(fits: Mapping[str, Fit]) -> Fit:
     """
     if not fits:
         return Fit(Problem.SHORT)
+    for fit in fits.values():
+        if fit.problem is Problem.OVERFLOW:  # it has no mean, but to leave it out would hide that
+            return fit
     counted = members(fits) if len(fits) > 1 else fits
     if not counted:
         return next(iter(fits.values()))

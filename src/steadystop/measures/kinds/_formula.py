@@ -170,8 +170,7 @@ class Formula(Kind):
             )
             width = pool(fits, confidence).half_width(confidence)
             if not abs(pole.value) > width:
-                fit.problem = Problem.POLE
-                fit.tentative = False
+                fit.overrule(Problem.POLE)
                 fit.culprits = (text,)
                 return
             fit.widening += fieller(width / pole.value) - 1
@@ -192,8 +191,7 @@ class Formula(Kind):
             )
             culprits = _disagreeing(fits, confidence, ROUNDING * abs(part.value))
             if culprits:
-                fit.problem = Problem.DISAGREE
-                fit.tentative = False
+                fit.overrule(Problem.DISAGREE)
                 fit.culprits = culprits
                 return
 
