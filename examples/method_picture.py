@@ -22,16 +22,16 @@ for value in x:
 result = monitor.result()
 
 figure = Figure((10, 6), dpi=110, layout="constrained")
-axes = figure.subplot_mosaic([["run", "run"], ["waves", "width"]])
+axes = figure.subplot_mosaic([["run", "run"], ["cosines", "width"]])
 plots.series(monitor, "value (exact mean 10)", ax=axes["run"])
 plots.half_width(monitor, ax=axes["width"])
 
-kept, ax = x[result.deleted : result.n], axes["waves"]
-waves = dct(kept, norm="ortho")[1:97] / len(kept) ** 0.5
-ax.plot(np.arange(1, 97), abs(waves), ".")
+kept, ax = x[result.deleted : result.n], axes["cosines"]
+cosines = dct(kept, norm="ortho")[1:97] / len(kept) ** 0.5
+ax.plot(np.arange(1, 97), abs(cosines), ".")
 ax.axhline(result.standard_error, color="C1", label="standard error of the mean")
 ax.set(xlabel="half-periods in the run", ylabel="size")
-ax.set_title("The slowest waves", loc="left", fontsize="medium", fontweight="bold")
+ax.set_title("The lowest cosine coefficients", loc="left", fontsize="medium", fontweight="bold")
 ax.legend(frameon=False)
 ax.spines[["top", "right"]].set_visible(False)
 
