@@ -29,7 +29,8 @@ def stopper(env: Any, target: object) -> Callable[[], None]:
         pending = False
         if not stopped():  # resumed, after a run that had ended before this event
             return
-        if (run := _locals_of_run(env)) is None:
+        run = _locals_of_run(env)
+        if run is None:
             if "peek" not in vars(env):
                 env.peek = peek
             return
@@ -52,6 +53,8 @@ def stopper(env: Any, target: object) -> Callable[[], None]:
 def _locals_of_run(env: object) -> dict[str, Any] | None:
     """Of the `env.run` that is going on, if any. It may have begun before the adapter came."""
     frame = inspect.currentframe()
-    while frame and not (frame.f_code.co_name == "run" and frame.f_locals.get("self") is env):
+    while frame is not None:
+        if frame.f_code.co_name == "run" and frame.f_locals.get("self") is env:
+            return frame.f_locals
         frame = frame.f_back
-    return frame.f_locals if frame else None
+    return None

@@ -25,7 +25,9 @@ class Watcher:
         names: dict[str, str],
         label: Callable[[Any], object] | None,
     ) -> None:
-        self.resource, self.env, self.label = resource, resource._env, label
+        self.resource = resource
+        self.env = resource._env
+        self.label = label
         self.serves = isinstance(resource, Resource)
         self.queue = resource.queue if self.serves else resource.get_queue
         self.stop = stopper(self.env, target)
@@ -35,9 +37,9 @@ class Watcher:
         }
         rate = names.get("throughput")
         self.count = _sink.rates(target, rate, self.env.now) if rate else None
-        self.queued, self.busy, self.stock = map(
-            names.get, ("queue_length", "utilisation", "level")
-        )
+        self.queued = names.get("queue_length")
+        self.busy = names.get("utilisation")
+        self.stock = names.get("level")
         level = self.queued or self.busy or self.stock
         self.hold: Any = level and _sink.levels(target, level)
 
@@ -56,7 +58,8 @@ class Watcher:
             self.watch_releases()
 
     def observe(self, key: str, event: Any, value: float) -> None:
-        if feed := self.feeds.get(key):
+        feed = self.feeds.get(key)
+        if feed:
             update = feed(self.label(event)) if self.label else feed
             if update(value):
                 self.stop()
@@ -160,10 +163,11 @@ class Watcher:
 
         def let_in(release: object) -> None:
             if queue:
-                if release is None and not hasattr(last := queue[-1], "_queued_at"):
-                    last._queued_at = env._now
+                if release is None and not hasattr(queue[-1], "_queued_at"):
+                    queue[-1]._queued_at = env._now
                 if len(resource.users) < resource._capacity:
-                    admit(first := queue.pop(0))
+                    first = queue.pop(0)
+                    admit(first)
                     if wait and wait(env._now - first._queued_at):
                         stop()
 
@@ -172,10 +176,11 @@ class Watcher:
             nonlocal length, share, turns
             users = resource.users
             if queue:
-                if release is None and not hasattr(last := queue[-1], "_queued_at"):
-                    last._queued_at = env._now
+                if release is None and not hasattr(queue[-1], "_queued_at"):
+                    queue[-1]._queued_at = env._now
                 if len(users) < resource._capacity:
-                    admit(first := queue.pop(0))
+                    first = queue.pop(0)
+                    admit(first)
                     if wait and wait(env._now - first._queued_at):
                         stop()
             turns = (turns + 1) & 15

@@ -45,15 +45,23 @@ def rates(target: Sink, name: str, start: float) -> Callable[[float, float], boo
     Amounts are spread over the time since those before. That gives a level whose time average is
     the total over the time. It is held for at least the mean gap, or a burst would make it huge.
     """
-    hold, origin, total, seen = levels(target, name), start, 0.0, 0
+    hold = levels(target, name)
+    origin = start
+    total = 0.0
+    completions = 0
 
     def count(time: float, amount: float) -> bool:
-        nonlocal start, total, seen
-        total, seen = total + amount, seen + 1
-        if time == start or (time - start) * seen < time - origin:
+        nonlocal start, total, completions
+        total += amount
+        completions += 1
+        since = start
+        span = time - since
+        if span == 0 or span * completions < time - origin:
             return False
-        level, since, start, total = total / (time - start), start, time, 0.0
-        return hold(name, level, time=since)
+        rate = total / span
+        start = time
+        total = 0.0
+        return hold(name, rate, time=since)
 
     return count
 
@@ -71,14 +79,21 @@ def named(choices: Iterable[Choice]) -> list[tuple[str, str | Reader]]:
     found: list[tuple[str, str | Reader]] = []
     for choice in choices:
         if isinstance(choice, Mapping):
-            found += choice.items()
+            found.extend(choice.items())
         else:
-            name = choice if isinstance(choice, str) else getattr(choice, "__name__", "value")
-            found.append(("value" if name == "<lambda>" else name, choice))
+            found.append((name_of(choice), choice))
     for _, each in found:
         if not (isinstance(each, str) or callable(each)):
             raise InputError(f"a series is given by a name or a function, not {each!r}")
     return found
+
+
+def name_of(choice: object) -> str:
+    """The name of a series that the user has not named."""
+    if isinstance(choice, str):
+        return choice
+    name = getattr(choice, "__name__", "<lambda>")
+    return "value" if name == "<lambda>" else name
 
 
 def sampler(
@@ -91,10 +106,16 @@ def sampler(
     for name, each in chosen:
         if isinstance(each, str):
             check(target, [each], list(known))
-        feeds.append(
-            (known[each] if isinstance(each, str) else each, values(target, prefix + name))
-        )
-    return lambda state: max([update(read(state)) for read, update in feeds])
+        read = known[each] if isinstance(each, str) else each
+        feeds.append((read, values(target, prefix + name)))
+
+    def observe(state: Any) -> bool:
+        stop = False
+        for read, update in feeds:
+            stop |= update(read(state))
+        return stop
+
+    return observe
 
 
 def check_interval(interval: int) -> None:

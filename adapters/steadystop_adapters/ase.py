@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any
@@ -48,7 +47,8 @@ def attach(
         )
     _sink.check_interval(interval)
     observe = _sink.sampler(target, series or ["potential_energy"], _QUANTITIES, prefix)
-    irun, attached = dynamics.irun, True
+    irun = dynamics.irun
+    attached = True
 
     def detach() -> None:
         nonlocal attached
@@ -66,7 +66,10 @@ def attach(
                     return
 
     def run(steps: int = 50) -> bool:
-        return bool(deque(dynamics.irun(steps), maxlen=1).pop())
+        complete = False
+        for turn in dynamics.irun(steps):
+            complete = bool(turn)
+        return complete
 
     dynamics.irun = irun_until_stop
     if type(dynamics).run is MolecularDynamics.run:  # which, before ASE 3.27, has its own loop

@@ -43,7 +43,8 @@ def attach(
     >>> simulation = ciw.Simulation(ciw.create_network(
     ...     arrival_distributions=[rate(1)], service_distributions=[rate(5)], number_of_servers=[1]
     ... ))
-    >>> attach(simulation, monitor := Monitor(rel_tol=0.1), "sojourn_time")
+    >>> monitor = Monitor(rel_tol=0.1)
+    >>> attach(simulation, monitor, "sojourn_time")
     >>> simulation.simulate_until_max_time(1e9)
     >>> print(monitor.result().status)
     converged
@@ -68,10 +69,12 @@ def attach(
     if not hasattr(simulation, "_steadystop"):
         simulation._steadystop = _Driver(simulation)
     driver: _Driver = simulation._steadystop
-    driver.forget |= not keep_records
-    for each in nodes if feeds else ():
-        driver.watch_records(each, "write_individual_record", feeds)
-        driver.watch_records(each, "write_reneging_record", feeds)
+    if not keep_records:
+        driver.forget = True
+    if feeds:
+        for each in nodes:
+            driver.watch_records(each, "write_individual_record", feeds)
+            driver.watch_records(each, "write_reneging_record", feeds)
     if hold:
 
         def look() -> bool:
@@ -112,7 +115,8 @@ def _visit(records: list[Any]) -> dict[str, float]:
     last = next(earlier)
     if last.record_type == "renege":
         return {"reneged": 1.0}
-    served = blocked = 0.0
+    served = 0.0
+    blocked = 0.0
     for piece in earlier:
         if not (piece.record_type == "interrupted service" and isnan(piece.destination)):
             break  # the end of an earlier visit
@@ -129,8 +133,8 @@ def _visit(records: list[Any]) -> dict[str, float]:
     }
 
 
-class _Stop(Exception):
-    pass
+class _LeaveEventLoop(Exception):
+    """Ciw's loops have no flag that would end them."""
 
 
 class _Driver:
@@ -153,7 +157,8 @@ class _Driver:
         def write_and_observe(individual: Any) -> None:
             count = len(individual.data_records)
             write(individual)
-            if len(records := individual.data_records) > count:  # a custom node may write none
+            records = individual.data_records
+            if len(records) > count:  # a custom node may write none
                 visit = _visit(records)
                 for feed in feeds:
                     self._stop |= feed(records[-1], visit)
@@ -168,17 +173,18 @@ class _Driver:
             self._simulation.nodes[-1].all_individuals.clear()
         if self._stop:
             self._stop = False
-            raise _Stop
+            raise _LeaveEventLoop
         return following
 
     def _stoppable(self, run: Callable[..., None]) -> Callable[..., None]:
         def simulate(*args: Any, **options: Any) -> None:
             # Closing the books counts the services under way, which going on would count again.
             while self._books:
-                setattr(*self._books.pop())
+                owner, name, value = self._books.pop()
+                setattr(owner, name, value)
             try:
                 run(*args, **options)
-            except _Stop:
+            except _LeaveEventLoop:
                 self._close_books()
 
         return simulate
@@ -188,7 +194,8 @@ class _Driver:
         for node in simulation.transitive_nodes:
             for name in ("all_servers_total", "all_servers_busy"):
                 self._books.append((node, name, list(getattr(node, name))))
-            self._books += [(s, "busy_time", s.busy_time) for s in getattr(node, "servers", ())]
+            for server in getattr(node, "servers", ()):  # a node of unlimited servers has none
+                self._books.append((server, "busy_time", server.busy_time))
         simulation.statetracker.timestamp()
         simulation.wrap_up_servers(simulation.current_time)
         if hasattr(simulation, "progress_bar"):

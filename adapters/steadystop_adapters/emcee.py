@@ -22,7 +22,8 @@ def attach(
     With `read`, it gets what that makes of each step's `State`, with the walkers on axis 0.
 
     >>> sampler = emcee.EnsembleSampler(16, 1, lambda x: -0.5 * x @ x)
-    >>> attach(sampler, monitor := ArrayMonitor(abs_tol=0.2, chains=True))
+    >>> monitor = ArrayMonitor(abs_tol=0.2, chains=True)
+    >>> attach(sampler, monitor)
     >>> _ = sampler.run_mcmc(np.random.default_rng(1).normal(size=(16, 1)), 100_000)
     >>> monitor.stopped
     True
@@ -42,7 +43,9 @@ class _Sample:
     def __init__(
         self, sampler: Any, monitor: ArrayMonitor, read: Callable[[Any], Any] | None
     ) -> None:
-        self._sampler, self._monitor, self._read = sampler, monitor, read
+        self._sampler = sampler
+        self._monitor = monitor
+        self._read = read
         self._earlier = vars(sampler).get("sample")  # of another `attach`
         self._checked = False
 
@@ -50,7 +53,9 @@ class _Sample:
         sample = self._earlier or type(self._sampler).sample.__get__(self._sampler)
         with closing(sample(*args, **options)) as states:
             for state in states:
-                if stop := self._observe(self._read(state) if self._read else state.coords):
+                step = self._read(state) if self._read else state.coords
+                stop = self._observe(step)
+                if stop:
                     self._trim()
                 yield state
                 if stop:
@@ -67,5 +72,6 @@ class _Sample:
         """Free the steps that were not made. With them, emcee refuses a shorter run later."""
         backend = self._sampler.backend
         for name in ("chain", "log_prob", "blobs"):
-            if isinstance(held := getattr(backend, name, None), np.ndarray):
+            held = getattr(backend, name, None)
+            if isinstance(held, np.ndarray):
                 setattr(backend, name, held[: backend.iteration].copy())

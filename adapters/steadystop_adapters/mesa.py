@@ -29,7 +29,9 @@ def attach(
     >>> class Dice(mesa.Model):
     ...     def step(self):
     ...         self.throw = self.random.randint(1, 6)
-    >>> attach(model := Dice(), monitor := Monitor(rel_tol=0.05), "throw")
+    >>> model = Dice()
+    >>> monitor = Monitor(rel_tol=0.05)
+    >>> attach(model, monitor, "throw")
     >>> model.run_model()
     >>> print(monitor.result().status)
     converged
@@ -42,7 +44,7 @@ def attach(
         raise InputError(f"simulator must be an ABMSimulator or a DEVSimulator, not {simulator!r}")
     feeds = [(each, _Feed(target, name)) for name, each in reporters]
     if not hasattr(model, "_steadystop"):
-        model._steadystop = _Watcher(model)  # Mesa itself holds callbacks only weakly
+        model._steadystop = _StepWatcher(model)  # Mesa itself holds callbacks only weakly
     model._steadystop.feeds += feeds
     if not hasattr(model, "_advance_time"):  # through which a later Mesa's simulators run
         for each in filter(_is_simulator, [simulator, *vars(model).values()]):
@@ -58,13 +60,14 @@ class _Feed:
 
     def __init__(self, target: Any, name: str) -> None:
         _sink.values(target, name)
-        self.target, self.name = target, name
+        self.target = target
+        self.name = name
 
     def __call__(self, value: float) -> bool:
         return _sink.values(self.target, self.name)(value)
 
 
-class _Watcher:
+class _StepWatcher:
     """`model.step` stays as it is: an `ABMSimulator` schedules the next step only after that."""
 
     def __init__(self, model: Any) -> None:
@@ -81,15 +84,19 @@ class _Watcher:
             model.schedule_recurring(self.observe, schedule, Priority.LOW)
             model._advance_time = partial(self._run, model, type(model)._advance_time)
         else:
-            self._step, model._user_step = model._user_step, self.step
+            self._step = model._user_step
+            model._user_step = self.step
 
     def observe(self) -> None:
-        model, stop = self._model, False
+        model = self._model
+        stop = False
         for reporter, update in self.feeds:
-            if not isinstance(reporter, str):
+            if isinstance(reporter, str):
+                value = getattr(model, reporter)
+                if callable(value):
+                    value = value()
+            else:
                 value = reporter(model)
-            elif callable(value := getattr(model, reporter)):
-                value = value()
             stop |= update(value)
         self._looks += 1
         if stop and self._stop:
@@ -100,7 +107,8 @@ class _Watcher:
             )
         self._stop = stop
         if stop and model.running:
-            self._cleared, model.running = True, False
+            model.running = False
+            self._cleared = True
 
     def step(self, *args: Any, **options: Any) -> None:
         self._restore()
@@ -120,14 +128,16 @@ class _Watcher:
 
     def _restore(self) -> None:
         if self._cleared:
-            self._cleared, self._model.running = False, True
+            self._model.running = True
+            self._cleared = False
 
     def _run(self, clock: Any, advance: Any, end: float) -> None:
         """Mesa's event loops take no notice of `running`, so they get a step's time at a call."""
         self._stop = False
         self._restore()
         while True:
-            looks, tick = self._looks, clock.time // 1 + 1  # of the clock's own type
+            looks = self._looks
+            tick = clock.time // 1 + 1  # of the clock's own type
             advance(clock, min(tick, end))
             if clock.time == tick and looks == self._looks and not self._model.steps:
                 self.observe()  # a DEVSimulator makes no steps, and its setup clears our event

@@ -45,11 +45,12 @@ def attach(
     if any(callable(each) for _, each in chosen):
         reporter.include += ["positions", "velocities", "forces"]
     simulation.reporters.append(reporter)
-    step, run_for = simulation.step, simulation.runForClockTime
+    step = simulation.step
+    run_for = simulation.runForClockTime
 
     def step_until_stop(steps: int) -> None:
         reporter.stop = False
-        with suppress(_Stop):
+        with suppress(_LeaveStepLoop):
             step(steps)
 
     def run_until_stop(
@@ -58,7 +59,7 @@ def attach(
         reporter.stop = False
         try:
             run_for(time, checkpointFile, stateFile, checkpointInterval)
-        except _Stop:  # save what the end of the time would have
+        except _LeaveStepLoop:  # save what the end of the time would have
             if checkpointFile is not None:
                 simulation.saveCheckpoint(checkpointFile)
             if stateFile is not None:
@@ -68,19 +69,20 @@ def attach(
     return lambda: simulation.reporters.remove(reporter)
 
 
-class _Stop(Exception):
-    pass
+class _LeaveStepLoop(Exception):
+    """A reporter has no other way to end OpenMM's loop."""
 
 
 class _Reporter:
     def __init__(self, observe: Callable[[Any], bool], interval: int) -> None:
         self.stop = False
         self.include = ["energy"]
-        self._observe, self._interval = observe, interval
+        self._observe = observe
+        self._interval = interval
 
     def describeNextReport(self, simulation: Any) -> dict[str, Any]:
         if self.stop:  # not in `report`, so that the other reporters still get the last step
-            raise _Stop
+            raise _LeaveStepLoop
         steps = self._interval - simulation.currentStep % self._interval
         return {"steps": steps, "periodic": False, "include": self.include}
 
@@ -93,25 +95,34 @@ def _unitless(read: _sink.Reader, state: Any) -> Any:
     return value.value_in_unit_system(unit.md_unit_system) if unit.is_quantity(value) else value
 
 
+def _degrees_of_freedom(system: Any, masses: list[float]) -> int:
+    """As OpenMM's `StateDataReporter` counts them. A particle without mass does not move."""
+    count = 3 * sum(mass > 0 for mass in masses)
+    for index in range(system.getNumConstraints()):
+        first, second, _ = system.getConstraintParameters(index)
+        if masses[first] > 0 or masses[second] > 0:
+            count -= 1
+    if any(isinstance(force, openmm.CMMotionRemover) for force in system.getForces()):
+        count -= 3
+    return count
+
+
 def _quantities(simulation: Any) -> dict[str, _sink.Reader]:
     system = simulation.system
     masses = [system.getParticleMass(i) / unit.dalton for i in range(system.getNumParticles())]
-    mass, pairs = (
-        sum(masses),
-        map(system.getConstraintParameters, range(system.getNumConstraints())),
-    )
-    freedom = 3 * sum(m > 0 for m in masses) - sum(masses[a] + masses[b] > 0 for a, b, _ in pairs)
-    freedom -= 3 * any(isinstance(force, openmm.CMMotionRemover) for force in system.getForces())
+    total_mass = sum(masses) * unit.dalton
+    degrees_of_freedom = _degrees_of_freedom(system, masses)
 
     def temperature(state: Any) -> Any:
         # An integrator with a thermostat for each part, as for Drude particles, knows better.
-        if own := getattr(simulation.context.getIntegrator(), "computeSystemTemperature", None):
-            return own()
-        return 2 * state.getKineticEnergy() / (freedom * unit.MOLAR_GAS_CONSTANT_R)
+        integrator = simulation.context.getIntegrator()
+        if hasattr(integrator, "computeSystemTemperature"):
+            return integrator.computeSystemTemperature()
+        return 2 * state.getKineticEnergy() / (degrees_of_freedom * unit.MOLAR_GAS_CONSTANT_R)
 
     def density(state: Any) -> Any:
-        each = mass * unit.dalton / state.getPeriodicBoxVolume() / unit.AVOGADRO_CONSTANT_NA
-        return each.value_in_unit(unit.gram / unit.milliliter)
+        quantity = total_mass / state.getPeriodicBoxVolume() / unit.AVOGADRO_CONSTANT_NA
+        return quantity.value_in_unit(unit.gram / unit.milliliter)
 
     readers: dict[str, _sink.Reader] = {
         "potential_energy": lambda state: state.getPotentialEnergy(),

@@ -19,7 +19,8 @@ class SteadyState(Univariate):
     `get` gives the estimate without the warm-up; with a target, it is frozen at the stop.
 
     >>> import random
-    >>> rng, stat = random.Random(1), SteadyState(rel_tol=0.05)
+    >>> rng = random.Random(1)
+    >>> stat = SteadyState(rel_tol=0.05)
     >>> while not stat.stopped:
     ...     stat.update(rng.expovariate(1))
     >>> round(stat.get())
@@ -36,13 +37,16 @@ class SteadyState(Univariate):
         **settings: Any,
     ) -> None:
         # river clones a statistic from the attributes that are named as its arguments.
-        self.rel_tol, self.abs_tol, self.confidence = rel_tol, abs_tol, confidence
-        self.quantile, self.settings = quantile, settings
-        self.monitor: Monitor | QuantileMonitor = (
-            Monitor(rel_tol, abs_tol, confidence, **settings)
-            if quantile is None
-            else QuantileMonitor(quantile, rel_tol, abs_tol, confidence, **settings)
-        )
+        self.rel_tol = rel_tol
+        self.abs_tol = abs_tol
+        self.confidence = confidence
+        self.quantile = quantile
+        self.settings = settings
+        self.monitor: Monitor | QuantileMonitor
+        if quantile is None:
+            self.monitor = Monitor(rel_tol, abs_tol, confidence, **settings)
+        else:
+            self.monitor = QuantileMonitor(quantile, rel_tol, abs_tol, confidence, **settings)
 
     @property
     def name(self) -> str:

@@ -20,13 +20,15 @@ def attach(source: salabim.Monitor | Mapping[str, salabim.Monitor], target: _sin
     client that gets a lone source under its salabim name.
 
     >>> from steadystop import Monitor
-    >>> waits, monitor = salabim.Monitor(env=salabim.Environment()), Monitor(rel_tol=0.05)
+    >>> waits = salabim.Monitor(env=salabim.Environment())
+    >>> monitor = Monitor(rel_tol=0.05)
     >>> attach(waits, monitor)
     >>> waits.tally(3.0)
     >>> monitor.result().estimate
     3.0
     """
-    for each in source.values() if isinstance(source, Mapping) else [source]:
+    monitors = source.values() if isinstance(source, Mapping) else [source]
+    for each in monitors:
         if not isinstance(each, salabim.Monitor):
             raise InputError(
                 "attach takes a salabim monitor, such as queue.length_of_stay, "
@@ -42,12 +44,14 @@ def attach(source: salabim.Monitor | Mapping[str, salabim.Monitor], target: _sin
 def _feed(source: Any, target: _sink.Sink, name: str) -> Callable[[float], bool]:
     if not source._level:
         return _sink.values(target, name)
-    hold, env = _sink.levels(target, name), source.env
+    hold = _sink.levels(target, name)
+    env = source.env
     return lambda value: hold(name, value, time=env._now)  # now() jumps back at reset_now()
 
 
 def _wrap(source: Any, update: Callable[[float], bool], name: str) -> None:
-    env, record = source.env, source.tally
+    env = source.env
+    record = source.tally
 
     def tally(value: Any, weight: float = 1) -> None:
         if weight != 1:

@@ -16,7 +16,8 @@ from steadystop_adapters._simpy_watcher import Watcher
 __all__ = ["attach", "observer"]
 
 _ANY = ("wait", "reneged", "queue_length", "throughput")
-_OF_RESOURCE, _OF_STOCK = (*_ANY, "utilisation"), (*_ANY, "level", "put_wait")
+_OF_RESOURCE = (*_ANY, "utilisation")
+_OF_STOCK = (*_ANY, "level", "put_wait")
 
 
 def observer(
@@ -29,11 +30,14 @@ def observer(
 
     >>> import random
     >>> from steadystop import Monitor
-    >>> env, monitor, rng = Environment(), Monitor(rel_tol=0.05), random.Random(1)
+    >>> env = Environment()
+    >>> monitor = Monitor(rel_tol=0.05)
+    >>> rng = random.Random(1)
     >>> observe = observer(env, monitor)
     >>> def machine():
     ...     while True:
-    ...         yield env.timeout(cycle := rng.expovariate(1))
+    ...         cycle = rng.expovariate(1)
+    ...         yield env.timeout(cycle)
     ...         observe(cycle)
     >>> _ = env.process(machine())
     >>> env.run()
