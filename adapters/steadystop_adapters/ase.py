@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from operator import methodcaller
 from typing import Any
 
 from ase import units
@@ -11,19 +12,31 @@ from ase.md.md import MolecularDynamics
 
 from steadystop import InputError
 from steadystop_adapters import _sink
+from steadystop_adapters._hooks import Replaced
 
 __all__ = ["attach"]
 
+
+def _density(atoms: Any) -> Any:
+    kilograms_per_cubic_metre = (
+        atoms.get_masses().sum() / atoms.get_volume() * units.m**3 / units.kg
+    )
+    return kilograms_per_cubic_metre / 1000
+
+
+def _pressure(atoms: Any) -> Any:
+    normal_stresses = atoms.get_stress(include_ideal_gas=True)[:3]
+    return -normal_stresses.mean() / units.GPa
+
+
 _QUANTITIES: dict[str, _sink.Reader] = {
-    "potential_energy": lambda atoms: atoms.get_potential_energy(),
-    "kinetic_energy": lambda atoms: atoms.get_kinetic_energy(),
-    "total_energy": lambda atoms: atoms.get_total_energy(),
-    "temperature": lambda atoms: atoms.get_temperature(),
-    "volume": lambda atoms: atoms.get_volume(),
-    "density": lambda atoms: (
-        atoms.get_masses().sum() / atoms.get_volume() * units.m**3 / units.kg / 1000
-    ),
-    "pressure": lambda atoms: -atoms.get_stress(include_ideal_gas=True)[:3].mean() / units.GPa,
+    "potential_energy": methodcaller("get_potential_energy"),
+    "kinetic_energy": methodcaller("get_kinetic_energy"),
+    "total_energy": methodcaller("get_total_energy"),
+    "temperature": methodcaller("get_temperature"),
+    "volume": methodcaller("get_volume"),
+    "density": _density,
+    "pressure": _pressure,
 }
 
 
@@ -46,32 +59,46 @@ def attach(
             f"attach takes molecular dynamics, such as Langevin, not a {type(dynamics).__name__}"
         )
     _sink.check_interval(interval)
-    observe = _sink.sampler(target, series or ["potential_energy"], _QUANTITIES, prefix)
-    irun = dynamics.irun
-    attached = True
+    sampler = _sink.Sampler(dynamics, target)
+    for name, choice in _sink.by_name(target, series or ["potential_energy"]).items():
+        sampler.add(prefix + name, choice, _sink.reader(target, choice, _QUANTITIES))
+    sampler.claim()
+    watcher = _DynamicsWatcher(dynamics, sampler, interval)
+    dynamics.irun = watcher.irun
+    if type(dynamics).run is MolecularDynamics.run:  # which, before ASE 3.27, has its own loop
+        dynamics.run = watcher.run
+    return watcher.detach
 
-    def detach() -> None:
-        nonlocal attached
-        attached = False
 
-    def irun_until_stop(*args: Any, **options: Any) -> Iterator[bool]:
-        """An observer cannot end a run: only leaving `irun` does."""
+class _DynamicsWatcher:
+    """Takes the place of `irun`, since an observer of ASE's cannot end a run."""
+
+    def __init__(self, dynamics: Any, sampler: _sink.Sampler, interval: int) -> None:
+        self._dynamics = dynamics
+        self._sampler = sampler
+        self._interval = interval
+        self._irun = Replaced(dynamics, "irun")
+        self._attached = True
+
+    def detach(self) -> None:
+        self._attached = False
+        self._sampler.release()
+
+    def irun(self, *args: Any, **options: Any) -> Iterator[bool]:
+        dynamics = self._dynamics
         start = dynamics.nsteps  # the first turn comes before any step
-        with closing(irun(*args, **options)) as turns:
+        with closing(self._irun(*args, **options)) as turns:
             for complete in turns:
-                due = dynamics.nsteps > start and dynamics.nsteps % interval == 0
-                stop = due and attached and observe(dynamics.atoms)
+                stop = False
+                due = dynamics.nsteps > start and dynamics.nsteps % self._interval == 0
+                if due and self._attached:
+                    stop = self._sampler.observe(dynamics.atoms)
                 yield complete
                 if stop:
                     return
 
-    def run(steps: int = 50) -> bool:
+    def run(self, steps: int = 50) -> bool:
         complete = False
-        for turn in dynamics.irun(steps):
+        for turn in self._dynamics.irun(steps):
             complete = bool(turn)
         return complete
-
-    dynamics.irun = irun_until_stop
-    if type(dynamics).run is MolecularDynamics.run:  # which, before ASE 3.27, has its own loop
-        dynamics.run = run
-    return detach

@@ -10,6 +10,7 @@ import emcee
 import numpy as np
 
 from steadystop import ArrayMonitor, InputError
+from steadystop_adapters._claims import Source, claim
 
 __all__ = ["attach"]
 
@@ -34,6 +35,7 @@ def attach(
         raise InputError(f"walkers need an ArrayMonitor(chains=True), not {monitor!r}")
     if not (read is None or callable(read)):
         raise InputError(f"read is a function of emcee's State, not {read!r}")
+    claim(sampler, monitor, {"": Source(sampler, read)})
     sampler.sample = _Sample(sampler, monitor, read)
 
 

@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from ase import units
@@ -35,6 +38,7 @@ def test_it_stops_resumes_and_changes_nothing(kind):
     assert [dynamics.nsteps for _ in dynamics.irun(10**9)] == [8, 9, 10, 11, 12]
     assert monitor.result().estimate == pytest.approx(np.mean(energies[1:]))
     detach()
+    detach()
     dynamics.run(5)
     bare.run(17)
     assert dynamics.atoms.positions == pytest.approx(bare.atoms.positions)
@@ -57,6 +61,34 @@ def test_the_series_have_their_units():
     work = (squeezed.get_potential_energy() - found["potential_energy"]) / 1e-6
     pressure = (work + 2 / 3 * found["kinetic_energy"]) / found["volume"]
     assert found["pressure"] == pytest.approx(pressure * 160.218, rel=1e-3)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_a_copy_runs_and_detaches_by_itself(clone):
+    dynamics, monitor, study = copper(), Monitor(max_n=3), Study(default=Measure())
+    detach = attach(dynamics, monitor)
+    attach(dynamics, study, "density", "temperature")
+    twin, its_monitor, its_detach = clone((dynamics, monitor, detach))
+    twin.run(100)
+    assert (twin.nsteps, its_monitor.result().n) == (3, 3)
+    assert (dynamics.nsteps, monitor.result().n, len(study.result())) == (0, 0, 0)
+    its_detach()
+    twin.run(2)
+    dynamics.run(100)
+    assert (twin.nsteps, dynamics.nsteps) == (5, 3)
+    assert monitor.result() == its_monitor.result()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_two_functions_do_not_share_a_series_unnoticed():
+    dynamics, study = copper(), Study(default=Measure())
+    detach = attach(dynamics, study, "volume", lambda atoms: 1.0)
+    with pytest.raises(InputError, match="'value' has another source"):
+        attach(dynamics, study, lambda atoms: 2.0)
+    detach()
+    attach(dynamics, study, "volume")
+    with pytest.warns(UserWarning, match="pooled"):
+        attach(dynamics, study, lambda atoms: 2.0)
 
 
 def test_atoms_are_refused():

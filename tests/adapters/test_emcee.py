@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import emcee
@@ -22,7 +23,7 @@ def ensemble():
 
 def test_it_stops_where_the_monitor_alone_would_and_changes_nothing():
     (sampler, start), (bare, _) = ensemble(), ensemble()
-    monitor, alone = (ArrayMonitor(abs_tol=0.15, chains=True) for _ in range(2))
+    monitor, alone = (ArrayMonitor(abs_tol=0.25, chains=True) for _ in range(2))
     attach(sampler, monitor)
     last = sampler.run_mcmc(start, 20_000)
     bare.run_mcmc(start, sampler.iteration)
@@ -33,14 +34,18 @@ def test_it_stops_where_the_monitor_alone_would_and_changes_nothing():
     assert [r.estimate for r in monitor.result().values()] == pytest.approx(MEAN, abs=0.3)
 
 
-def test_a_pickled_sampler_goes_on_with_a_shorter_run():
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_a_copied_sampler_goes_on_by_itself_with_a_shorter_run(clone):
     sampler, start = ensemble()
     attach(sampler, monitor := ArrayMonitor(chains=True, max_n=10))
     sampler.run_mcmc(start, 1000)
-    sampler, monitor = pickle.loads(pickle.dumps((sampler, monitor)))
-    monitor.resume(max_n=15)
-    sampler.run_mcmc(None, 20)
-    assert [r.n for r in monitor.result().values()] == [sampler.iteration] * 2 == [15, 15]
+    twin, its_monitor = clone((sampler, monitor))
+    its_monitor.resume(max_n=15)
+    twin.run_mcmc(None, 20)
+    assert [r.n for r in its_monitor.result().values()] == [twin.iteration] * 2 == [15, 15]
+    assert [r.n for r in monitor.result().values()] == [sampler.iteration] * 2 == [10, 10]
+    with pytest.raises(InputError, match="this monitor has another source"):
+        attach(twin, its_monitor, lambda state: state.coords**2)
 
 
 def test_a_second_monitor_reads_what_it_likes():
