@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from math import isnan
 from operator import attrgetter
-from typing import Any, TypeAlias
+from typing import Any
 
 import ciw
 
 from steadystop import InputError
 from steadystop_adapters import _sink
+from steadystop_adapters._claims import Source, claiming
+from steadystop_adapters._hooks import Replaced
 
 __all__ = ["attach"]
 
 _TIMES = ("waiting_time", "service_time", "time_blocked", "sojourn_time")
-_Feed: TypeAlias = Callable[[Any, dict[str, float]], bool]  # of a record and what its visit took
+_LEVELS = ("population", "throughput")
+_RECORD_WRITERS = ("write_individual_record", "write_reneging_record")
 _RUNS = ("simulate_until_max_time", "simulate_until_max_customers", "simulate_until_deadlock")
 
 
@@ -52,20 +56,34 @@ def attach(
     if not isinstance(simulation, ciw.Simulation):
         raise InputError(f"attach takes a ciw.Simulation, not a {type(simulation).__name__}")
     series = series or ("waiting_time",)
-    _sink.check(target, series, [*_TIMES, "reneged", "population", "throughput"])
+    _sink.check(target, series, [*_TIMES, "reneged", *_LEVELS])
     nodes = [each for each in simulation.transitive_nodes if node in (None, each.id_number)]
     if not nodes:
         raise InputError(
             f"there is no node {node!r}: they are 1 to {len(simulation.transitive_nodes)}"
         )
     label = _label(simulation, by)
-    feeds = [_feed(target, prefix, k, label) for k in series if k in (*_TIMES, "reneged")]
-    if "throughput" in series:
-        count = _sink.rates(target, prefix + "throughput", float(simulation.current_time))
-        feeds.append(
-            lambda record, visit: not visit["reneged"] and count(float(record.exit_date), 1)
-        )
-    hold = _sink.levels(target, prefix + "population") if "population" in series else None
+    feeds: list[_VisitFeed | _ThroughputFeed] = []
+    population = None
+    sources = {}
+    for key in series:
+        name = prefix + key
+        source = Source(simulation, (key, node), of_events=key not in _LEVELS)
+        if key == "population":
+            population = _PopulationFeed(simulation, nodes, _sink.Level(target, name))
+        elif key == "throughput":
+            feeds.append(_ThroughputFeed(target, name, float(simulation.current_time)))
+        elif label is None:
+            feeds.append(_VisitFeed(key, _sink.Values(target, name)))
+        else:
+            classes = _sink.ValuesByClass(simulation, target, name, source)
+            feeds.append(_VisitFeed(key, classes, label))
+            continue  # each class claims a name of its own
+        sources[name] = source
+    with claiming(simulation, target, sources):
+        if population is not None:
+            population.look()
+
     if not hasattr(simulation, "_steadystop"):
         simulation._steadystop = _Driver(simulation)
     driver: _Driver = simulation._steadystop
@@ -73,36 +91,62 @@ def attach(
         driver.forget = True
     if feeds:
         for each in nodes:
-            driver.watch_records(each, "write_individual_record", feeds)
-            driver.watch_records(each, "write_reneging_record", feeds)
-    if hold:
-
-        def look() -> bool:
-            population = sum(each.number_of_individuals for each in nodes)
-            return hold(prefix + "population", population, time=float(simulation.current_time))
-
-        look()
-        driver.looks.append(look)
+            driver.watch_records(each, feeds)
+    if population is not None:
+        driver.populations.append(population)
 
 
 def _label(simulation: Any, by: object) -> Callable[[Any], object] | None:
     if by is None or callable(by):
         return by
     if by == "priority":
-        return lambda record: simulation.network.priority_class_mapping[record.customer_class]
+        return partial(_priority, simulation)
     if not (isinstance(by, str) and hasattr(ciw.DataRecord, by)):
         raise InputError(f"by is 'priority', a field of Ciw's records or a function, not {by!r}")
     return attrgetter(by)
 
 
-def _feed(
-    target: _sink.Sink, prefix: str, key: str, label: Callable[[Any], object] | None
-) -> _Feed:
-    if label is None:
-        update = _sink.values(target, prefix + key)
-        return lambda record, visit: key in visit and update(visit[key])
-    of_class = _sink.by_class(target, prefix + key)
-    return lambda record, visit: key in visit and of_class(label(record))(visit[key])
+def _priority(simulation: Any, record: Any) -> object:
+    return simulation.network.priority_class_mapping[record.customer_class]
+
+
+class _VisitFeed:
+    """Sends one observation of each visit: to `series`, or with a `label` to that of its class."""
+
+    def __init__(self, key: str, series: Any, label: Callable[[Any], object] | None = None) -> None:
+        self._key = key
+        self._series = series
+        self._label = label
+
+    def take(self, record: Any, visit: dict[str, float]) -> bool:
+        if self._key not in visit:
+            return False
+        values: _sink.Values = self._series
+        if self._label is not None:
+            values = self._series.of(self._label(record))
+        return values.update(visit[self._key])
+
+
+class _ThroughputFeed(_sink.Throughput):
+    """Counts the visits that end in service."""
+
+    def take(self, record: Any, visit: dict[str, float]) -> bool:
+        if visit["reneged"]:
+            return False
+        return self.count(float(record.exit_date), 1)
+
+
+class _PopulationFeed:
+    """Sends the number of customers at some nodes."""
+
+    def __init__(self, simulation: Any, nodes: list[Any], level: _sink.Level) -> None:
+        self._simulation = simulation
+        self._nodes = nodes
+        self._level = level
+
+    def look(self) -> bool:
+        population = sum(node.number_of_individuals for node in self._nodes)
+        return self._level.hold(population, float(self._simulation.current_time))
 
 
 def _visit(records: list[Any]) -> dict[str, float]:
@@ -141,53 +185,65 @@ class _Driver:
     """Leaves Ciw's loop between two events, and closes its books as the loop's own end would."""
 
     def __init__(self, simulation: Any) -> None:
-        self.looks: list[Callable[[], bool]] = []
+        self.populations: list[_PopulationFeed] = []
         self.forget = False
         self._simulation = simulation
         self._stop = False
         self._books: list[tuple[Any, str, Any]] = []
-        self._event = simulation.event_and_return_nextnode
+        self._following: Any = None  # the node whose event was next, at the stop
+        self._event = Replaced(simulation, "event_and_return_nextnode")
+        self._find_node = Replaced(simulation, "find_next_active_node")
         simulation.event_and_return_nextnode = self._step
+        simulation.find_next_active_node = self._next_node
         for name in _RUNS:
-            setattr(simulation, name, self._stoppable(getattr(simulation, name)))
+            setattr(simulation, name, partial(self._simulate, Replaced(simulation, name)))
 
-    def watch_records(self, node: Any, method: str, feeds: list[_Feed]) -> None:
-        write = getattr(node, method)
+    def watch_records(self, node: Any, feeds: list[_VisitFeed | _ThroughputFeed]) -> None:
+        for name in _RECORD_WRITERS:
+            setattr(node, name, partial(self._write_record, Replaced(node, name), feeds))
 
-        def write_and_observe(individual: Any) -> None:
-            count = len(individual.data_records)
-            write(individual)
-            records = individual.data_records
-            if len(records) > count:  # a custom node may write none
-                visit = _visit(records)
-                for feed in feeds:
-                    self._stop |= feed(records[-1], visit)
-
-        setattr(node, method, write_and_observe)
+    def _write_record(
+        self, write: Replaced, feeds: list[_VisitFeed | _ThroughputFeed], individual: Any
+    ) -> None:
+        count = len(individual.data_records)
+        write(individual)
+        records = individual.data_records
+        if len(records) > count:  # a custom node may write none
+            visit = _visit(records)
+            for feed in feeds:
+                self._stop |= feed.take(records[-1], visit)
 
     def _step(self, node: Any) -> Any:
         following = self._event(node)
-        for look in self.looks:
-            self._stop |= look()
+        for population in self.populations:
+            self._stop |= population.look()
         if self.forget:
             self._simulation.nodes[-1].all_individuals.clear()
         if self._stop:
             self._stop = False
+            self._following = following
             raise _LeaveEventLoop
         return following
 
-    def _stoppable(self, run: Callable[..., None]) -> Callable[..., None]:
-        def simulate(*args: Any, **options: Any) -> None:
-            # Closing the books counts the services under way, which going on would count again.
-            while self._books:
-                owner, name, value = self._books.pop()
-                setattr(owner, name, value)
-            try:
-                run(*args, **options)
-            except _LeaveEventLoop:
-                self._close_books()
+    def _next_node(self) -> Any:
+        """Ciw draws lots between nodes that tie. Drawing again after a stop would alter the run."""
+        following = self._following
+        if following is not None:
+            self._following = None
+            earliest = min(node.next_event_date for node in self._simulation.active_nodes)
+            if following.next_event_date == earliest:  # else the user has changed the model
+                return following
+        return self._find_node()
 
-        return simulate
+    def _simulate(self, run: Replaced, *args: Any, **options: Any) -> None:
+        # Closing the books counts the services under way, which going on would count again.
+        while self._books:
+            owner, name, value = self._books.pop()
+            setattr(owner, name, value)
+        try:
+            run(*args, **options)
+        except _LeaveEventLoop:
+            self._close_books()
 
     def _close_books(self) -> None:
         simulation = self._simulation

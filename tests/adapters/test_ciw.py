@@ -1,4 +1,7 @@
+import copy
+import pickle
 from itertools import pairwise
+from statistics import fmean
 
 import ciw
 import pytest
@@ -143,6 +146,83 @@ def test_reneging_and_throughput_agree_with_ciws_records():
     assert found["waiting_time"].n == len(served)
     assert found["reneged"].estimate == pytest.approx(len(left) / len(served + left))
     assert found["throughput"].estimate == pytest.approx(len(served) / 600, rel=0.01)
+
+
+def whole_numbers():
+    """Arrivals, services and patience tie all the time, within and between the two nodes."""
+    ciw.seed(1)
+    dice = ciw.dists.Pmf([1, 2, 3, 4], [0.25] * 4)
+    network = ciw.create_network(
+        arrival_distributions=[dice, dice],
+        service_distributions=[dice, dice],
+        reneging_time_distributions=[dice, dice],
+        routing=[[0.0, 0.5], [0.0, 0.0]],
+        number_of_servers=[1, 1],
+    )
+    return ciw.Simulation(network, tracker=ciw.trackers.SystemPopulation())
+
+
+def test_with_ties_in_time_it_agrees_with_ciws_records():
+    simulation, study = whole_numbers(), Study(default=Measure(warmup=0))
+    attach(simulation, study, "reneged", "waiting_time", "population", "throughput")
+    simulation.simulate_until_max_time(400)
+    served, left = (simulation.get_all_records(only=[kind]) for kind in ("service", "renege"))
+    history = simulation.statetracker.history
+    area = sum(n * (b - a) for (a, n), (b, _) in pairwise(history))
+    found = {name: result.estimate for name, result in study.result().items()}
+    assert found["reneged"] == pytest.approx(len(left) / len(served + left))
+    assert found["waiting_time"] == pytest.approx(fmean(r.waiting_time for r in served))
+    assert found["population"] == pytest.approx(area / history[-1][0], rel=0.01)
+    assert found["throughput"] == pytest.approx(len(served) / 400, rel=0.02)
+
+
+def test_stops_between_events_that_tie_do_not_change_the_run():
+    simulation, monitor = whole_numbers(), Monitor()
+    attach(simulation, monitor)
+    for n in (*range(5, 50, 5), 10**6):
+        monitor.resume(max_n=n)
+        simulation.simulate_until_max_time(100)
+    bare = whole_numbers()
+    bare.simulate_until_max_time(100)
+    assert books(simulation) == books(bare)
+
+
+@pytest.mark.parametrize(
+    ("clone", "start"),
+    [
+        (copy.deepcopy, 1e9),
+        (lambda x: pickle.loads(pickle.dumps(x)), 0.5),  # Ciw cannot pickle its records
+    ],
+)
+def test_a_copy_runs_by_itself_as_the_original_would(clone, start):
+    simulation, study = whole_numbers(), Study(default=Measure(warmup=0), max_n=20)
+    monitor = Monitor(warmup=0)
+    attach(simulation, monitor, node=2)
+    attach(simulation, study, "waiting_time", "population", "throughput", by="priority")
+    simulation.simulate_until_max_time(start)
+    before = (simulation.current_time, study.result(), monitor.result())
+    ends = []
+    for each, its_study, its_monitor in (
+        clone((simulation, study, monitor)),
+        (simulation, study, monitor),
+    ):
+        assert (simulation.current_time, study.result(), monitor.result()) == before
+        ciw.seed(2)
+        its_study.resume(max_n=100)
+        each.simulate_until_max_time(1e9)
+        waits = [r.waiting_time for r in each.get_all_records(only=["service"]) if r.node == 2]
+        assert its_monitor.result().estimate == pytest.approx(fmean(waits))
+        ends.append((books(each), utilisation(each), its_study.result()))
+    assert ends[0] == ends[1]
+
+
+def test_two_nodes_do_not_share_a_series_unnoticed():
+    simulation, study = tandem(), Study(default=Measure())
+    attach(simulation, study, "waiting_time", "population", node=1)
+    with pytest.raises(InputError, match="'population' has another source"):
+        attach(simulation, study, "population", node=2)
+    with pytest.warns(UserWarning, match="pooled"):
+        attach(simulation, study, "waiting_time", node=2)
 
 
 def test_what_cannot_work_is_refused():
