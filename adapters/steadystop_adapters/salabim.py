@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import salabim
 
 from steadystop import InputError
 from steadystop_adapters import _sink
+from steadystop_adapters._claims import Source, claiming
 
 __all__ = ["attach"]
 
@@ -36,30 +39,49 @@ def attach(source: salabim.Monitor | Mapping[str, salabim.Monitor], target: _sin
             )
     sources = source if isinstance(source, Mapping) else {source.name(): source}
     _sink.check(target, sources)
-    feeds = {name: _feed(each, target, name) for name, each in sources.items()}
-    for name, each in sources.items():
-        _wrap(each, feeds[name], name)
+    tallies = [_Tally(each, target, name) for name, each in sources.items()]
+    with ExitStack() as claims:
+        for name, each in sources.items():
+            origin = Source(each, "tally", of_events=not each._level)
+            claims.enter_context(claiming(each.env, target, {name: origin}))
+        for tally in tallies:
+            tally.send_first_level()
+    for tally in tallies:
+        tally.begin()
 
 
-def _feed(source: Any, target: _sink.Sink, name: str) -> Callable[[float], bool]:
-    if not source._level:
-        return _sink.values(target, name)
-    hold = _sink.levels(target, name)
-    env = source.env
-    return lambda value: hold(name, value, time=env._now)  # now() jumps back at reset_now()
+class _Tally:
+    """Takes the place of a salabim monitor's `tally`."""
 
+    def __init__(self, source: Any, target: _sink.Sink, name: str) -> None:
+        self._source = source
+        self._name = name
+        self._series = _sink.Level(target, name) if source._level else _sink.Values(target, name)
 
-def _wrap(source: Any, update: Callable[[float], bool], name: str) -> None:
-    env = source.env
-    record = source.tally
+    def send_first_level(self) -> None:
+        if self._source._level:
+            self._send(self._source.get())
 
-    def tally(value: Any, weight: float = 1) -> None:
+    def begin(self) -> None:
+        self._record = self._source.tally
+        self._source.tally = self
+
+    def __call__(self, value: Any, weight: float = 1) -> None:
         if weight != 1:
-            raise InputError(f"{name!r} was tallied with weight {weight}; weights cannot be used")
-        record(value)
-        if update(value) and env.current_component() is not env.main():  # else no run is going
+            raise InputError(
+                f"{self._name!r} was tallied with weight {weight}; weights cannot be used"
+            )
+        self._record(value)
+        stop = self._send(value)
+        env = self._source.env
+        if stop and env.current_component() is not env.main():  # else no run is going
             env.main().activate()
 
-    if source._level:
-        update(source.get())
-    source.tally = tally
+    def _send(self, value: float) -> bool:
+        if isinstance(self._series, _sink.Level):
+            return self._series.hold(value, self._source.env._now)  # now() jumps at reset_now()
+        return self._series.update(value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """salabim copies a monitor only to `freeze` it, and a frozen one feeds nothing."""
+        return partial, (type(self._source).tally, self._source)
