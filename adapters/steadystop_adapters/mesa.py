@@ -10,20 +10,24 @@ from typing import Any
 import mesa
 
 from steadystop import InputError
-from steadystop_adapters import _sink
+from steadystop_adapters import _mesa_reporters, _sink
 
 __all__ = ["attach"]
 
 
 def attach(
-    model: mesa.Model, target: _sink.Sink, reporter: _sink.Choice, *, simulator: Any = None
+    model: mesa.Model,
+    target: _sink.Sink,
+    reporter: _mesa_reporters.Reporters,
+    *,
+    simulator: Any = None,
 ) -> None:
     """Feed `target` (a monitor, study or client) what `reporter` gives after each `model` step.
 
-    As for Mesa's `DataCollector`, it is the name of an attribute or method, a function of the
-    model, or a mapping of names to those. The stop ends `run_model`, `run_for` and `run_until`.
-    Before Mesa 3.5, give the `simulator` that runs the model, unless the model has it as an
-    attribute.
+    It is a model reporter in any form that Mesa's `DataCollector` takes; the name of an attribute,
+    a method or a reporter of the model's own collector; or a mapping of names to those. The stop
+    ends `run_model`, `run_for` and `run_until`. Before Mesa 3.5, give the `simulator` that runs the
+    model, unless the model has it as an attribute.
 
     >>> from steadystop import Monitor
     >>> class Dice(mesa.Model):
@@ -38,14 +42,17 @@ def attach(
     """
     if not (isinstance(model, mesa.Model) and hasattr(model, "running")):
         raise InputError("attach takes a mesa.Model, after its super().__init__() has run")
-    reporters = _sink.named([reporter])
-    _sink.check(target, [name for name, _ in reporters])
+    reporters = _mesa_reporters.by_name(reporter)
+    _sink.check(target, reporters)
     if not (simulator is None or _is_simulator(simulator)):
         raise InputError(f"simulator must be an ABMSimulator or a DEVSimulator, not {simulator!r}")
-    feeds = [(each, _Feed(target, name)) for name, each in reporters]
+    sampler = _sink.Sampler(model, target)
+    for name, each in reporters.items():
+        sampler.add(name, each, _mesa_reporters.reader(model, each))
+    sampler.claim()
     if not hasattr(model, "_steadystop"):
         model._steadystop = _StepWatcher(model)  # Mesa itself holds callbacks only weakly
-    model._steadystop.feeds += feeds
+    model._steadystop.samplers.append(sampler)
     if not hasattr(model, "_advance_time"):  # through which a later Mesa's simulators run
         for each in filter(_is_simulator, [simulator, *vars(model).values()]):
             each.run_until = partial(model._steadystop.simulate, each)
@@ -55,23 +62,11 @@ def _is_simulator(thing: object) -> bool:
     return hasattr(type(thing), "run_next_event")
 
 
-class _Feed:
-    """Holds the target itself, not its method, so that a copied model feeds a copied target."""
-
-    def __init__(self, target: Any, name: str) -> None:
-        _sink.values(target, name)
-        self.target = target
-        self.name = name
-
-    def __call__(self, value: float) -> bool:
-        return _sink.values(self.target, self.name)(value)
-
-
 class _StepWatcher:
     """`model.step` stays as it is: an `ABMSimulator` schedules the next step only after that."""
 
     def __init__(self, model: Any) -> None:
-        self.feeds: list[tuple[Any, _Feed]] = []
+        self.samplers: list[_sink.Sampler] = []
         self._model = model
         self._looks = 0
         self._stop = False  # the latest look said so
@@ -90,14 +85,8 @@ class _StepWatcher:
     def observe(self) -> None:
         model = self._model
         stop = False
-        for reporter, update in self.feeds:
-            if isinstance(reporter, str):
-                value = getattr(model, reporter)
-                if callable(value):
-                    value = value()
-            else:
-                value = reporter(model)
-            stop |= update(value)
+        for sampler in self.samplers:
+            stop |= sampler.observe(model)
         self._looks += 1
         if stop and self._stop:
             warnings.warn(

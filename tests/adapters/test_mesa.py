@@ -1,6 +1,9 @@
 import copy
 import gc
 import pickle
+from functools import partial
+from operator import attrgetter
+from statistics import fmean
 
 import mesa
 import pytest
@@ -32,10 +35,10 @@ class Walk(mesa.Model):
 
 @pytest.mark.parametrize("reporter", ["x", lambda model: model.x])
 def test_it_stops_where_the_monitor_alone_would_and_changes_nothing(reporter):
-    attach(model := Walk(), monitor := Monitor(rel_tol=0.01), reporter)
+    attach(model := Walk(), monitor := Monitor(rel_tol=0.02), reporter)
     gc.collect()  # Mesa holds callbacks weakly
     model.run_model()
-    bare, alone = Walk(), Monitor(rel_tol=0.01)
+    bare, alone = Walk(), Monitor(rel_tol=0.02)
     while not alone.stopped:
         bare.step()
         alone.update(bare.x)
@@ -55,12 +58,110 @@ def test_a_study_gets_every_reporter_until_the_model_ends_itself():
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
-def test_a_copied_model_feeds_its_copied_monitor(clone):
-    attach(model := Walk(last=100), monitor := Monitor(max_n=30), "x")
+@pytest.mark.parametrize("form", ["name", "method", "list"])
+def test_a_copied_model_feeds_its_copied_monitor(clone, form):
+    model, monitor = Walk(last=100), Monitor(max_n=30, warmup=0)
+    reporters = {"name": "doubled", "method": model.doubled, "list": [Walk.doubled, [model]]}
+    attach(model, monitor, reporters[form])
     model.step()
     twin, its_monitor = clone((model, monitor))
     twin.run_model()
-    assert (twin.steps, its_monitor.result().n, monitor.result().n) == (30, 30, 1)
+    assert (twin.steps, its_monitor.result().n, model.steps, monitor.result().n) == (30, 30, 1, 1)
+    assert its_monitor.result().estimate == pytest.approx(2 * fmean(twin.path))
+
+
+class Shop(mesa.Model):
+    """Its collector has every form of reporter, and `sold` is cleared once it is collected."""
+
+    def __init__(self, collects=True):
+        super().__init__(rng=2)
+        self.sold, self.total, self.collects = 0, 0, collects
+        self.datacollector = mesa.DataCollector(
+            {
+                "Attribute": "total",
+                "Function": lambda model: model.total + 1,
+                "Partial": partial(Shop.scaled, factor=3),
+                "Method": self.doubled,
+                "Method with a default": self.scaled,
+                "List": [self.scaled, [5]],
+                "Builtin": self.agents.__len__,
+                "agents": lambda model: model.total - 1,
+                "Sold": "sold",
+            }
+        )
+
+    def doubled(self):
+        return 2 * self.total
+
+    def scaled(self, factor=4):
+        return factor * self.total
+
+    def step(self):
+        self.sold = self.random.randint(1, 6)
+        self.total += self.sold
+        if self.collects:
+            self.datacollector.collect(self)
+            self.sold = 0
+        self.running = self.steps < 10
+
+
+@pytest.mark.parametrize("collects", [True, False])
+@pytest.mark.parametrize("by_name", [True, False])
+def test_every_form_of_reporter_gives_what_the_collector_gives(by_name, collects):
+    model, bare, study = Shop(collects), Shop(), Study(default=Measure(warmup=0))
+    bare.run_model()
+    expected = {name: fmean(column) for name, column in bare.datacollector.model_vars.items()}
+    if by_name:
+        for name in expected:
+            attach(model, study, name)
+    else:
+        attach(model, study, model.datacollector.model_reporters)
+        if collects:
+            expected["Sold"] = 0  # as it is after the step
+    model.run_model()
+    assert {name: r.estimate for name, r in study.result().items()} == pytest.approx(expected)
+
+
+def test_a_callable_that_needs_the_model_gets_it():
+    class Reader:
+        def read(self, model):
+            return model.x
+
+        __call__ = read
+
+    model, study = Walk(last=5), Study(default=Measure(warmup=0))
+    attach(model, study, {"a": attrgetter("x"), "b": Reader(), "c": Reader().read})
+    model.run_model()
+    assert [r.estimate for r in study.result().values()] == pytest.approx([fmean(model.path)] * 3)
+
+
+def test_a_reporters_own_error_is_not_hidden():
+    class Broken(Walk):
+        def ratio(self):
+            return self.x / None
+
+    model = Broken()
+    attach(model, Monitor(), model.ratio)
+    with pytest.raises(TypeError, match="unsupported operand"):
+        model.step()
+
+
+def test_an_unknown_name_is_refused_with_those_of_the_reporters():
+    model = Shop()
+    attach(model, Monitor(), "Sales")
+    with pytest.raises(InputError, match="or reporter 'Sales'; its reporters are 'Attribute'"):
+        model.step()
+
+
+def test_two_lambdas_do_not_share_a_series():
+    model, study = Walk(last=5), Study(default=Measure(warmup=0))
+    attach(model, study, lambda model: model.x)
+    with pytest.raises(InputError, match=r"'value' has another source.* a name of its own"):
+        attach(model, study, lambda model: 100.0)
+    attach(model, study, {"other": lambda model: 100.0})
+    model.run_model()
+    found = {name: result.estimate for name, result in study.result().items()}
+    assert found == pytest.approx({"value": fmean(model.path), "other": 100})
 
 
 @scheduled
