@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial, wraps
+from numbers import Real
 from typing import Any
 
 import openmm
 from openmm import app, unit
 
 from steadystop import InputError
-from steadystop_adapters import _sink
+from steadystop_adapters import _claims, _sink
 
 __all__ = ["attach"]
 
@@ -27,11 +30,11 @@ def attach(
 
     The `series` are "potential_energy" (the default), "kinetic_energy", "total_energy" (kJ/mol),
     "temperature" (K), "volume" (nm³) and "density" (g/mL); a function of the `State`; or a mapping
-    of names to those. A quantity with units is taken in OpenMM's own: nm, ps, kJ/mol, K. A study
-    or client gets each under its name, after `prefix`.
+    of names to those. A function's `Quantity` stays in the unit that it first has, which is logged.
+    A study or client gets each under its name, after `prefix`.
 
-    The stop ends `step` and `runForClockTime`. Returns a function that detaches, so that the
-    simulation can go on unwatched.
+    The stop ends `step`, `runForClockTime` and `Metadynamics.step`. Returns a function that
+    detaches, so that the simulation can go on unwatched.
     """
     if not isinstance(simulation, app.Simulation):
         raise InputError(
@@ -39,24 +42,32 @@ def attach(
         )
     _sink.check_interval(interval)
     known = _quantities(simulation)
-    chosen = _sink.named(series or ["potential_energy"])
-    plain = [{name: it if isinstance(it, str) else partial(_unitless, it)} for name, it in chosen]
-    reporter = _Reporter(_sink.sampler(target, plain, known, prefix), interval)
-    if any(callable(each) for _, each in chosen):
+    chosen = _sink.by_name(target, series or ["potential_energy"])
+    sampler = _sink.Sampler(simulation, target)
+    for name, choice in chosen.items():
+        read = _sink.reader(target, choice, known)
+        series_unit = _SeriesUnit(target, prefix + name, announce=callable(choice))
+        sampler.add(prefix + name, choice, partial(series_unit.read_number, read))
+    _release_removed_reporters(simulation)
+    sampler.claim()
+    reporter = _Reporter(target, sampler, interval)
+    if any(callable(choice) for choice in chosen.values()):
         reporter.include += ["positions", "velocities", "forces"]
     simulation.reporters.append(reporter)
+    simulation._steadystop.append(reporter)
+    _make_metadynamics_stop()
     step = simulation.step
     run_for = simulation.runForClockTime
 
     def step_until_stop(steps: int) -> None:
-        reporter.stop = False
+        reporter.begin_run(simulation)
         with suppress(_LeaveStepLoop):
             step(steps)
 
     def run_until_stop(
         time: Any, checkpointFile: Any = None, stateFile: Any = None, checkpointInterval: Any = None
     ) -> None:
-        reporter.stop = False
+        reporter.begin_run(simulation)
         try:
             run_for(time, checkpointFile, stateFile, checkpointInterval)
         except _LeaveStepLoop:  # save what the end of the time would have
@@ -65,8 +76,50 @@ def attach(
             if stateFile is not None:
                 simulation.saveState(stateFile)
 
-    simulation.step, simulation.runForClockTime = step_until_stop, run_until_stop
-    return lambda: simulation.reporters.remove(reporter)
+    def detach() -> None:
+        if reporter in simulation.reporters:
+            simulation.reporters.remove(reporter)
+        sampler.release()
+
+    # Closures will do here, since OpenMM can neither copy nor pickle a simulation.
+    simulation.step = step_until_stop
+    simulation.runForClockTime = run_until_stop
+    return detach
+
+
+def _release_removed_reporters(simulation: Any) -> None:
+    """Scripts often detach by emptying `simulation.reporters`."""
+    remaining = []
+    for reporter in getattr(simulation, "_steadystop", []):
+        if reporter in simulation.reporters:
+            remaining.append(reporter)
+        else:
+            reporter.sampler.release()
+    simulation._steadystop = remaining
+
+
+@cache
+def _make_metadynamics_stop() -> None:
+    """`Metadynamics.step` calls `simulation.step` in a loop, and takes no notice of an early end.
+
+    A simulation does not know its `Metadynamics`, so the method is wrapped in the class, once.
+    """
+    step = app.Metadynamics.step
+
+    @wraps(step)
+    def step_until_stop(self: Any, simulation: Any, steps: int) -> None:
+        if not hasattr(simulation, "_steadystop"):
+            step(self, simulation, steps)
+            return
+        while steps > 0:
+            # One turn of OpenMM's own loop, so that the bias grows exactly as it would.
+            turn = min(steps, self.frequency - simulation.currentStep % self.frequency)
+            step(self, simulation, turn)
+            steps -= turn
+            if any(isinstance(each, _Reporter) and each.stop for each in simulation.reporters):
+                return
+
+    app.Metadynamics.step = step_until_stop
 
 
 class _LeaveStepLoop(Exception):
@@ -74,11 +127,22 @@ class _LeaveStepLoop(Exception):
 
 
 class _Reporter:
-    def __init__(self, observe: Callable[[Any], bool], interval: int) -> None:
+    """An OpenMM reporter that feeds the target."""
+
+    def __init__(self, target: object, sampler: _sink.Sampler, interval: int) -> None:
         self.stop = False
         self.include = ["energy"]
-        self._observe = observe
+        self.sampler = sampler
+        self._target = target
         self._interval = interval
+
+    def begin_run(self, simulation: Any) -> None:
+        if self.stop and self in simulation.reporters and getattr(self._target, "stopped", True):
+            _claims.warn(
+                "the simulation runs on after the stop, so this run ends at its first reading: "
+                "check target.stopped in a loop of your own, or resume or detach first"
+            )
+        self.stop = False
 
     def describeNextReport(self, simulation: Any) -> dict[str, Any]:
         if self.stop:  # not in `report`, so that the other reporters still get the last step
@@ -87,12 +151,55 @@ class _Reporter:
         return {"steps": steps, "periodic": False, "include": self.include}
 
     def report(self, simulation: Any, state: Any) -> None:
-        self.stop = self._observe(state)
+        self.stop = self.sampler.observe(state)
 
 
-def _unitless(read: _sink.Reader, state: Any) -> Any:
-    value = read(state)
-    return value.value_in_unit_system(unit.md_unit_system) if unit.is_quantity(value) else value
+class _SeriesUnit:
+    """Keeps a series in the unit of its first value.
+
+    OpenMM's own system of units is molar, so in that a pressure of 1 bar would be 1e-25.
+    """
+
+    def __init__(self, target: object, name: str, announce: bool) -> None:
+        self._name = name
+        self._announce = announce
+        self._notes = _claims.notes(target, name)  # a later `attach` goes on in the same unit
+
+    def read_number(self, read: _sink.Reader, state: Any) -> Any:
+        value = read(state)
+        if unit.is_quantity(value):
+            return self._convert(value)
+        if isinstance(value, Real) and value == 0:  # the same in any unit, as of an empty sum
+            return value
+        first = self._notes.setdefault("unit", None)
+        if first is not None and not _is_openmms_own(first):
+            raise InputError(f"{self._name!r} is in {first}, but {value!r} has no unit")
+        return value
+
+    def _convert(self, quantity: Any) -> Any:
+        if "unit" not in self._notes:
+            self._notes["unit"] = quantity.unit
+        first = self._notes["unit"]
+        if first is None:
+            if not _is_openmms_own(quantity.unit):
+                raise InputError(
+                    f"{self._name!r} began without a unit, but now has {quantity.unit}"
+                )
+            return quantity.value_in_unit(quantity.unit)
+        if not quantity.unit.is_compatible(first):
+            raise InputError(f"{self._name!r} is in {first}, and cannot take {quantity.unit}")
+        if self._announce:
+            self._announce = False
+            logging.getLogger("steadystop").warning(
+                "steadystop: %r is in %s, and so are its estimate and abs_tol", self._name, first
+            )
+        return quantity.value_in_unit(first)
+
+
+def _is_openmms_own(of_series: Any) -> bool:
+    """Whether it is the unit in which OpenMM takes a plain number: nm, ps, kJ/mol, K and so on."""
+    factor = unit.Quantity(1.0, of_series).value_in_unit_system(unit.md_unit_system)
+    return math.isclose(factor, 1)
 
 
 def _degrees_of_freedom(system: Any, masses: list[float]) -> int:
@@ -118,13 +225,14 @@ def _quantities(simulation: Any) -> dict[str, _sink.Reader]:
         integrator = simulation.context.getIntegrator()
         if hasattr(integrator, "computeSystemTemperature"):
             return integrator.computeSystemTemperature()
-        return 2 * state.getKineticEnergy() / (degrees_of_freedom * unit.MOLAR_GAS_CONSTANT_R)
+        quantity = 2 * state.getKineticEnergy() / (degrees_of_freedom * unit.MOLAR_GAS_CONSTANT_R)
+        return quantity.in_units_of(unit.kelvin)
 
     def density(state: Any) -> Any:
         quantity = total_mass / state.getPeriodicBoxVolume() / unit.AVOGADRO_CONSTANT_NA
-        return quantity.value_in_unit(unit.gram / unit.milliliter)
+        return quantity.in_units_of(unit.gram / unit.milliliter)
 
-    readers: dict[str, _sink.Reader] = {
+    return {
         "potential_energy": lambda state: state.getPotentialEnergy(),
         "kinetic_energy": lambda state: state.getKineticEnergy(),
         "total_energy": lambda state: state.getPotentialEnergy() + state.getKineticEnergy(),
@@ -132,4 +240,3 @@ def _quantities(simulation: Any) -> dict[str, _sink.Reader]:
         "volume": lambda state: state.getPeriodicBoxVolume(),
         "density": density,
     }
-    return {name: partial(_unitless, read) for name, read in readers.items()}

@@ -11,7 +11,7 @@ from steadystop_adapters.openmm import attach
 SERIES = ("potential_energy", "kinetic_energy", "total_energy", "temperature", "volume", "density")
 
 
-def trapped():
+def trapped(prepare=None):
     """Four particles on springs, two of them joined by a rod."""
     system, springs = openmm.System(), openmm.CustomExternalForce("50 * (x^2 + y^2 + z^2)")
     for i in range(4):
@@ -20,6 +20,8 @@ def trapped():
     system.addForce(springs)
     system.addForce(openmm.CMMotionRemover(1000))
     system.addConstraint(0, 1, 0.1)
+    if prepare:
+        prepare(system)
     integrator = openmm.LangevinMiddleIntegrator(300, 5, 0.02)
     integrator.setRandomNumberSeed(3)
     platform = openmm.Platform.getPlatformByName("Reference")
@@ -49,17 +51,124 @@ def test_it_agrees_with_openmms_own_log_which_is_whole_and_unchanged():
     assert log() == pytest.approx(bare_log())
 
 
-def test_a_functions_units_are_converted():
+def readings(*values):
+    """A function of the state that gives these in turn."""
+    remaining = iter(values)
+    return lambda state: next(remaining)
+
+
+def test_a_quantity_keeps_its_own_unit_which_is_named(caplog):
     simulation, study = trapped(), Study(default=Measure(warmup=0))
     series = {
         "kJ": "potential_energy",
         "kcal": lambda state: state.getPotentialEnergy().in_units_of(unit.kilocalorie_per_mole),
         "rod": lambda state: unit.norm(np.subtract(*state.getPositions(True)[:2] / unit.angstrom)),
+        "pressure": readings(0, 43 * unit.bar, 4.5e6 * unit.pascal, 40 * unit.atmosphere),
     }
     attach(simulation, study, series, interval=2)
-    simulation.step(20)
+    simulation.step(8)
     found = {name: result.estimate for name, result in study.result().items()}
-    assert found == pytest.approx({"kJ": found["kJ"], "kcal": found["kJ"], "rod": 1}, rel=1e-4)
+    assert found.pop("pressure") == pytest.approx((43 + 45 + 40.53) / 4)
+    assert found == pytest.approx(
+        {"kJ": found["kJ"], "kcal": found["kJ"] / 4.184, "rod": 1}, rel=1e-4
+    )
+    assert caplog.messages == [
+        "steadystop: 'kcal' is in kilocalorie/mole, and so are its estimate and abs_tol",
+        "steadystop: 'pressure' is in bar, and so are its estimate and abs_tol",
+    ]
+
+
+def test_a_second_simulation_goes_on_in_the_unit_of_the_first():
+    first, second, monitor = trapped(), trapped(), Monitor(warmup=0)
+    attach(first, monitor, readings(1 * unit.bar), interval=1)
+    with pytest.warns(UserWarning, match="this monitor has another source"):
+        attach(second, monitor, readings(3e5 * unit.pascal), interval=1)
+    first.step(1)
+    second.step(1)
+    assert monitor.result().estimate == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ((1 * unit.bar, 1 * unit.kelvin), "is in bar, and cannot take kelvin"),
+        ((1 * unit.bar, 1.0), "is in bar, but 1.0 has no unit"),
+        ((1.0, 1 * unit.bar), "began without a unit, but now has bar"),
+    ],
+)
+def test_values_that_cannot_be_brought_to_one_unit_are_refused(values, message):
+    simulation = trapped()
+    attach(simulation, Monitor(), readings(*values), interval=1)
+    with pytest.raises(InputError, match=message):
+        simulation.step(2)
+
+
+@pytest.mark.parametrize("values", [(1.0, 3 * unit.nanometer), (1 * unit.nanometer, 3.0)])
+def test_a_plain_number_may_stand_for_a_quantity_in_openmms_own_unit(values):
+    simulation, monitor = trapped(), Monitor(warmup=0)
+    attach(simulation, monitor, readings(*values), interval=1)
+    simulation.step(2)
+    assert monitor.result().estimate == 2
+
+
+def biased():
+    made = []
+
+    def add_bias(system):
+        x = openmm.CustomExternalForce("x")
+        x.addParticle(3)
+        made.append(app.Metadynamics(system, [app.BiasVariable(x, -1, 1, 0.2)], 300, 5, 1, 10))
+
+    return trapped(add_bias), made[0]
+
+
+def test_metadynamics_stops_and_goes_on_with_the_bias_of_a_bare_run():
+    (simulation, metadynamics), monitor = biased(), Monitor()
+    attach(simulation, monitor, interval=5)
+    for n in (4, 7):  # as a hill is due, and between two
+        monitor.resume(max_n=n)
+        metadynamics.step(simulation, 1000)
+        assert simulation.currentStep == 5 * n
+    monitor.resume(max_n=1000)
+    metadynamics.step(simulation, 27)
+    bare, bare_metadynamics = biased()
+    bare_metadynamics.step(bare, 62)
+    assert simulation.currentStep == 62
+    assert metadynamics.getFreeEnergy()._value == pytest.approx(
+        bare_metadynamics.getFreeEnergy()._value
+    )
+
+
+def test_simulated_tempering_stops():
+    simulation = trapped()
+    tempering = app.SimulatedTempering(
+        simulation, [300, 310] * unit.kelvin, tempChangeInterval=5, reportFile=io.StringIO()
+    )
+    attach(simulation, Monitor(max_n=6), interval=4)
+    tempering.step(1000)
+    assert simulation.currentStep == 24
+
+
+def test_a_loop_that_runs_on_after_the_stop_is_pointed_out():
+    simulation = trapped()
+    attach(simulation, Monitor(max_n=2), interval=5)
+    simulation.step(100)
+    with pytest.warns(UserWarning, match="runs on after the stop"):
+        simulation.step(100)
+    assert simulation.currentStep == 15
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_series_is_free_again_once_its_reporter_is_removed():
+    simulation, monitor = trapped(), Monitor()
+    detach = attach(simulation, monitor, interval=1)
+    with pytest.raises(InputError, match="this monitor has another source"):
+        attach(simulation, monitor, "temperature")
+    simulation.reporters.clear()
+    attach(simulation, monitor, interval=2)
+    detach()
+    simulation.step(10)
+    assert monitor.result().n == 5
 
 
 def test_a_timed_run_stops_saves_and_goes_on(tmp_path):
@@ -71,6 +180,7 @@ def test_a_timed_run_stops_saves_and_goes_on(tmp_path):
     monitor.resume(max_n=30)
     simulation.step(1000)
     assert simulation.currentStep == 150
+    detach()
     detach()
     simulation.step(100)
     assert simulation.currentStep == 250
