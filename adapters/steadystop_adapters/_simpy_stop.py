@@ -4,35 +4,36 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable
 from typing import Any
 
 from simpy import Event
 from simpy.core import StopSimulation
 
 
-def stopper(env: Any, target: object) -> Callable[[], None]:
+class Stopper:
     """The stop is an event of its own: raised inside a process, it would kill that process."""
-    pending = False
 
-    def stop() -> None:
-        nonlocal pending
-        if not pending:
-            pending = True
-            env.timeout(0).callbacks.append(end)
+    def __init__(self, env: Any, target: object) -> None:
+        self._env = env
+        self._target = target
+        self._scheduled = False
 
-    def stopped() -> bool:
-        return getattr(target, "stopped", True)
+    def stop(self) -> None:
+        if not self._scheduled:
+            self._scheduled = True
+            self._env.timeout(0).callbacks.append(self._end_run)
 
-    def end(_: Event) -> None:
-        nonlocal pending
-        pending = False
-        if not stopped():  # resumed, after a run that had ended before this event
+    def _stopped(self) -> bool:
+        return getattr(self._target, "stopped", True)
+
+    def _end_run(self, _: Event) -> None:
+        self._scheduled = False
+        if not self._stopped():  # resumed, after a run that had ended before this event
             return
-        run = _locals_of_run(env)
+        run = _locals_of_run(self._env)
         if run is None:
-            if "peek" not in vars(env):
-                env.peek = peek
+            if "peek" not in vars(self._env):
+                self._env.peek = self._peek
             return
         # `run` leaves its mark on `until`, where it would end a later run.
         marks = getattr(run.get("until"), "callbacks", None) or []
@@ -40,14 +41,12 @@ def stopper(env: Any, target: object) -> Callable[[], None]:
             marks.remove(StopSimulation.callback)
         raise StopSimulation(None)
 
-    def peek() -> float:
+    def _peek(self) -> float:
         """Ends a loop such as `while env.peek() < until: env.step()`."""
-        if stopped():
+        if self._stopped():
             return math.inf
-        del env.peek
-        return float(env.peek())
-
-    return stop
+        del self._env.peek
+        return float(self._env.peek())
 
 
 def _locals_of_run(env: object) -> dict[str, Any] | None:

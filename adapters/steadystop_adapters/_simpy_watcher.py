@@ -1,208 +1,219 @@
-"""Seeing what happens at a SimPy resource, store or container."""
+"""Seeing what happens at any SimPy resource, store or container."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from types import MethodType
 from typing import Any
 
-from simpy import Container, Resource
-from simpy.events import PENDING
-from simpy.resources import resource as resources
+from simpy import Container, PreemptiveResource
 
-from steadystop_adapters import _sink
-from steadystop_adapters._simpy_stop import stopper
+from steadystop_adapters import _simpy_grants, _sink
+from steadystop_adapters._claims import Source
+from steadystop_adapters._simpy_stop import Stopper
+
+_LEVELS = ("queue_length", "utilisation", "level")
 
 
-class Watcher:
-    """Making one refuses what cannot work, and only `begin` touches the model."""
+class Feeds:
+    """The chosen series of a resource. Making one refuses what cannot work."""
 
     def __init__(
         self,
         resource: Any,
         target: _sink.Sink,
-        names: dict[str, str],
+        series: Sequence[str],
+        prefix: str,
         label: Callable[[Any], object] | None,
     ) -> None:
-        self.resource = resource
-        self.env = resource._env
+        env = resource._env
+        self.stopper = Stopper(env, target)
         self.label = label
-        self.serves = isinstance(resource, Resource)
-        self.queue = resource.queue if self.serves else resource.get_queue
-        self.stop = stopper(self.env, target)
-        make: Any = _sink.by_class if label else _sink.values
-        self.feeds: dict[str, Any] = {
-            k: make(target, names[k]) for k in ("wait", "put_wait", "reneged") if k in names
-        }
-        rate = names.get("throughput")
-        self.count = _sink.rates(target, rate, self.env.now) if rate else None
-        self.queued = names.get("queue_length")
-        self.busy = names.get("utilisation")
-        self.stock = names.get("level")
-        level = self.queued or self.busy or self.stock
-        self.hold: Any = level and _sink.levels(target, level)
+        self.values: dict[str, _sink.Values] = {}
+        self.by_class: dict[str, _sink.ValuesByClass] = {}
+        self.levels: dict[str, _sink.Level] = {}
+        self.throughput: _sink.Throughput | None = None
+        self.sources: dict[str, Source] = {}
+
+        for key in series:
+            name = prefix + key
+            source = Source(resource, key, of_events=key not in (*_LEVELS, "throughput"))
+            if key in _LEVELS:
+                self.levels[key] = _sink.Level(target, name)
+            elif key == "throughput":
+                self.throughput = _sink.Throughput(target, name, env.now)
+            elif label is None:
+                self.values[key] = _sink.Values(target, name)
+            else:
+                self.by_class[key] = _sink.ValuesByClass(env, target, name, source)
+                continue  # each class claims a name of its own
+            self.sources[name] = source
+
+    def observe(self, key: str, request: Any, value: float) -> None:
+        """Send a `value` of this `request`, if the series is chosen."""
+        values = self.values.get(key)
+        if self.label is not None and key in self.by_class:
+            values = self.by_class[key].of(self.label(request))
+        if values is not None and values.update(value):
+            self.stopper.stop()
+
+    def count(self, time: float, amount: float) -> None:
+        """Add to the throughput, if that is chosen."""
+        if self.throughput is not None and self.throughput.count(time, amount):
+            self.stopper.stop()
+
+
+class _RequestWatcher:
+    """Follows each request from its making to its grant or withdrawal."""
+
+    def __init__(self, resource: Any, feeds: Feeds, queue: Any) -> None:
+        self._resource = resource
+        self._env = resource._env
+        self._feeds = feeds
+        self._queue = queue
 
     def begin(self) -> None:
-        self.look()
-        if self.is_plain():
-            self.watch_plainly()
-            return
-        for waiting in self.queue:
-            waiting.callbacks.append(self.look)
-            waiting.cancel = partial(self.cancel, waiting, waiting.cancel, self.look)
-        self.watch_requests("request" if self.serves else "get")
-        if not self.serves:
-            self.watch_puts()
-        elif self.busy or self.count:
-            self.watch_releases()
+        self._look()
+        for waiting in self._queue:  # since an unknown time, so they count only in the levels
+            waiting.callbacks.append(self._look)
+            waiting.cancel = partial(self._cancel, waiting, waiting.cancel, self._look)
 
-    def observe(self, key: str, event: Any, value: float) -> None:
-        feed = self.feeds.get(key)
-        if feed:
-            update = feed(self.label(event)) if self.label else feed
-            if update(value):
-                self.stop()
+    def _level(self, key: str) -> float:
+        raise NotImplementedError
 
-    def look(self, _: object = None) -> None:
-        resource, hold, now = self.resource, self.hold, self.env.now
-        if self.queued and hold(self.queued, float(len(self.queue)), time=now):
-            self.stop()
-        if self.busy and hold(self.busy, resource.count / resource.capacity, time=now):
-            self.stop()
-        if self.stock:
-            level = resource.level if isinstance(resource, Container) else len(resource.items)
-            if hold(self.stock, float(level), time=now):
-                self.stop()
+    def _was_taken(self, request: Any) -> bool:
+        return not _simpy_grants.is_declined(request)
 
-    def cancel(self, event: Any, cancel: Callable[[], None], then: Callable[[Any], None]) -> None:
+    def _look(self, _: object = None) -> None:
+        for key, level in self._feeds.levels.items():
+            value = len(self._queue) if key == "queue_length" else self._level(key)
+            if level.hold(float(value), self._env.now):
+                self._feeds.stopper.stop()
+
+    def _watch(self, request: Any) -> None:
+        request.callbacks.append(partial(self._granted, self._env.now))
+        if not request.triggered:
+            withdrawn = partial(self._withdrawn, request)
+            request.cancel = partial(self._cancel, request, request.cancel, withdrawn)
+            self._look()
+
+    def _cancel(
+        self, request: Any, cancel: Callable[[], None], then: Callable[[Any], None]
+    ) -> None:
         cancel()
-        vars(event).pop("cancel", None)  # which ends the cycle of references
-        if not event.triggered:
-            self.soon(then)
+        vars(request).pop("cancel", None)  # which ends the cycle of references
+        if not request.triggered:
+            # By an event, since the garbage collector also cancels requests, long after the run.
+            self._env.timeout(0).callbacks.append(then)
 
-    def soon(self, call: Callable[[Any], None]) -> None:
-        """By an event: the garbage collector also cancels requests, long after the run."""
-        self.env.timeout(0).callbacks.append(call)
+    def _granted(self, since: float, request: Any) -> None:
+        if self._was_taken(request):
+            self._served(request, self._env.now - since)
+            self._look()
+        else:
+            self._withdrawn(request)
 
-    def watch_requests(self, verb: str) -> None:
-        make = getattr(self.resource, verb)
+    def _served(self, request: Any, wait: float) -> None:
+        self._feeds.observe("wait", request, wait)
+        self._feeds.observe("reneged", request, 0.0)
 
-        def request(*args: Any, **options: Any) -> Any:
-            event = make(*args, **options)
-            event.callbacks.append(partial(granted, self.env.now))
-            if not event.triggered:
-                event.cancel = partial(self.cancel, event, event.cancel, partial(withdrawn, event))
-                self.look()
-            return event
+    def _withdrawn(self, request: Any, _: object = None) -> None:
+        self._feeds.observe("reneged", request, 1.0)
+        self._look()
 
-        def granted(since: float, event: Any) -> None:
-            self.observe("wait", event, self.env.now - since)
-            self.observe("reneged", event, 0.0)
-            if not self.serves:
-                self.completed(getattr(event, "amount", 1))
-            self.look()
 
-        def withdrawn(event: Any, _: object) -> None:
-            self.observe("reneged", event, 1.0)
-            self.look()
+class ResourceWatcher(_RequestWatcher):
+    """Takes the place of a resource's `request` and `release`."""
 
-        setattr(self.resource, verb, request)
+    def __init__(self, resource: Any, feeds: Feeds) -> None:
+        super().__init__(resource, feeds, resource.queue)
+        self._make_request = resource.request
+        self._make_release = resource.release
+        self._tied: set[Any] = set()  # granted, but their processes may yet take the timeout
 
-    def completed(self, amount: float) -> None:
-        if self.count and self.count(self.env.now, amount):
-            self.stop()
+    def begin(self) -> None:
+        super().begin()
+        self._resource.request = self._request
+        self._resource.release = self._release
 
-    def watch_releases(self) -> None:
-        free = self.resource.release
+    def _level(self, key: str) -> float:
+        return float(self._resource.count / self._resource.capacity)
 
-        def release(request: Any) -> Any:
-            if request in self.resource.users:
-                self.completed(1)
-            event = free(request)
-            self.look()
-            return event
+    def _was_taken(self, request: Any) -> bool:
+        preemptive = isinstance(self._resource, PreemptiveResource)
+        if preemptive and request not in reversed(self._resource.users):
+            return False  # thrown out before its process heard of the grant
+        return super()._was_taken(request)
 
-        self.resource.release = release
+    def _granted(self, since: float, request: Any) -> None:
+        choice = _simpy_grants.awaited_choice(request)
+        if choice is None:
+            super()._granted(since, request)
+        elif _simpy_grants.is_tied(choice):  # see what the process does
+            self._tied.add(request)
+            choice.callbacks.append(partial(self._settle, since, request))
+        else:  # it can be preempted until its process wakes
+            choice.callbacks.insert(0, partial(self._settle, since, request))
 
-    def watch_puts(self) -> None:
-        make = self.resource.put
+    def _settle(self, since: float, request: Any, _: object) -> None:
+        self._tied.discard(request)
+        super()._granted(since, request)
 
-        def put(*args: Any, **options: Any) -> Any:
-            event = make(*args, **options)
-            event.callbacks.append(partial(done, self.env.now))
-            return event
+    def _request(self, *args: Any, **options: Any) -> Any:
+        request = self._make_request(*args, **options)
+        self._watch(request)
+        return request
 
-        def done(since: float, event: Any) -> None:
-            self.observe("put_wait", event, self.env.now - since)
-            self.look()
+    def _release(self, request: Any) -> Any:
+        feeds = self._feeds
+        before_its_event = getattr(request, "callbacks", None) is not None
+        if before_its_event or request in self._tied:
+            _simpy_grants.decline(request)
+        elif feeds.throughput is not None and request in self._resource.users:
+            feeds.count(self._env.now, 1)
+        release = self._make_release(request)
+        if "utilisation" in feeds.levels or feeds.throughput is not None:
+            self._look()
+        return release
 
-        self.resource.put = put
 
-    def is_plain(self) -> bool:
-        """Whether it is the usual series of a `Resource` as SimPy made it, with no one waiting."""
-        resource = self.resource
-        return (
-            type(resource) is Resource
-            and getattr(resource.request, "__func__", None) is resources.Request
-            and not vars(resource).keys() & {"_do_put", "_trigger_put"}
-            and type(self.queue) is list
-            and not (self.queue or self.label or self.count or "reneged" in self.feeds)
-        )
+class StockWatcher(_RequestWatcher):
+    """Takes the place of the `get` and `put` of a store or container."""
 
-    def watch_plainly(self) -> None:
-        """The same estimates, at far less cost.
+    def __init__(self, stock: Any, feeds: Feeds) -> None:
+        super().__init__(stock, feeds, stock.get_queue)
+        self._make_get = stock.get
+        self._make_put = stock.put
 
-        SimPy calls `_trigger_put` after each request and each release, to let the first in line
-        in. This takes its place, and so sees all with no call of its own.
-        """
-        resource, env, queue, stop, look = self.resource, self.env, self.queue, self.stop, self.look
-        hold, queued, busy, wait = self.hold, self.queued, self.busy, self.feeds.get("wait")
-        admit, soon = resource._do_put, self.soon
-        length, share, turns = -1, -1.0, 0  # the levels as last sent
+    def begin(self) -> None:
+        super().begin()
+        self._resource.get = self._get
+        self._resource.put = self._put
 
-        def let_in(release: object) -> None:
-            if queue:
-                if release is None and not hasattr(queue[-1], "_queued_at"):
-                    queue[-1]._queued_at = env._now
-                if len(resource.users) < resource._capacity:
-                    first = queue.pop(0)
-                    admit(first)
-                    if wait and wait(env._now - first._queued_at):
-                        stop()
+    def _level(self, key: str) -> float:
+        stock = self._resource
+        return stock.level if isinstance(stock, Container) else len(stock.items)
 
-        def trigger(release: object) -> None:
-            """`let_in`, written out to spare a call, and then the levels."""
-            nonlocal length, share, turns
-            users = resource.users
-            if queue:
-                if release is None and not hasattr(queue[-1], "_queued_at"):
-                    queue[-1]._queued_at = env._now
-                if len(users) < resource._capacity:
-                    first = queue.pop(0)
-                    admit(first)
-                    if wait and wait(env._now - first._queued_at):
-                        stop()
-            turns = (turns + 1) & 15
-            if not turns:  # so that a level which never changes still reaches its min_n
-                length, share = -1, -1.0
-            if queued and length != len(queue):
-                length = len(queue)
-                if hold(queued, float(length), time=env._now):
-                    stop()
-            if busy and share != len(users) / resource._capacity:
-                share = len(users) / resource._capacity
-                if hold(busy, share, time=env._now):
-                    stop()
+    def _served(self, request: Any, wait: float) -> None:
+        super()._served(request, wait)
+        self._feeds.count(self._env.now, getattr(request, "amount", 1))
 
-        class Request(resources.Request):
-            def cancel(self) -> None:
-                nonlocal length
-                if self._value is PENDING:
-                    super().cancel()
-                    length = -1
-                    soon(look)
+    def _get(self, *args: Any, **options: Any) -> Any:
+        get = self._make_get(*args, **options)
+        if not get.triggered:
+            _simpy_grants.follow(get)
+        self._watch(get)
+        return get
 
-        resource._trigger_put = trigger if hold else let_in
-        if queued:  # a hook on each request would cost more than all the rest
-            resource.request = MethodType(Request, resource)
+    def _put(self, *args: Any, **options: Any) -> Any:
+        put = self._make_put(*args, **options)
+        _simpy_grants.note_return(self._resource, put)
+        if not put.triggered:
+            _simpy_grants.follow(put)
+        put.callbacks.append(partial(self._stored, self._env.now))
+        return put
+
+    def _stored(self, since: float, put: Any) -> None:
+        if self._was_taken(put):
+            self._feeds.observe("put_wait", put, self._env.now - since)
+        self._look()

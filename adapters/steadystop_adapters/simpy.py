@@ -9,9 +9,10 @@ from typing import Any
 from simpy import Container, Environment, Resource, Store
 
 from steadystop import InputError, TimeWeightedMonitor
-from steadystop_adapters import _sink
-from steadystop_adapters._simpy_stop import stopper
-from steadystop_adapters._simpy_watcher import Watcher
+from steadystop_adapters import _claims, _sink
+from steadystop_adapters._simpy_plain import PlainWatcher, is_plain
+from steadystop_adapters._simpy_stop import Stopper
+from steadystop_adapters._simpy_watcher import Feeds, ResourceWatcher, StockWatcher
 
 __all__ = ["attach", "observer"]
 
@@ -44,22 +45,9 @@ def observer(
     >>> print(monitor.result().status)
     converged
     """
-    stop = stopper(env, target)
     if level or isinstance(target, TimeWeightedMonitor):
-        hold = _sink.levels(target, name)
-
-        def observe_level(value: float) -> None:
-            if hold(name, value, time=env.now):
-                stop()
-
-        return observe_level
-    update = _sink.values(target, name)
-
-    def observe(value: float) -> None:
-        if update(value):
-            stop()
-
-    return observe
+        return _LevelObserver(env, target, name).observe
+    return _ValueObserver(env, target, name).observe
 
 
 def attach(
@@ -87,4 +75,70 @@ def attach(
     series = series or ("wait",)
     _sink.check(target, series, _OF_RESOURCE if isinstance(resource, Resource) else _OF_STOCK)
     label = attrgetter(by) if isinstance(by, str) else by
-    Watcher(resource, target, {key: prefix + key for key in series}, label).begin()
+    feeds = Feeds(resource, target, series, prefix, label)
+    with _claims.claiming(resource._env, target, feeds.sources):
+        if not isinstance(resource, Resource):
+            StockWatcher(resource, feeds).begin()
+        elif is_plain(resource, feeds):
+            PlainWatcher(resource, feeds).begin()
+        else:
+            ResourceWatcher(resource, feeds).begin()
+
+
+class _Observer:
+    """It claims its series at the first value, since one that is never called feeds nothing."""
+
+    def __init__(self, env: Environment, target: _sink.Sink, name: str) -> None:
+        self._env = env
+        self._target = target
+        self._name = name
+        self._stopper = Stopper(env, target)
+        self._claimed = False
+
+    def _claim(self, of_events: bool) -> None:
+        self._claimed = True
+        source = _claims.Source(self._env, type(self), of_events)
+        earlier = _claims.source_of(self._env, self._target, self._name)
+        if earlier is None or not earlier.is_same(source):
+            _claims.claim(self._env, self._target, {self._name: source})
+        elif self._name == "value" and not _sink.is_monitor(self._target):
+            # A model may well make an observer in each process, for a series that it has named.
+            _claims.warn(
+                "two observers are pooled in the series 'value'; "
+                "to keep them apart, give each a name of its own"
+            )
+
+
+class _ValueObserver(_Observer):
+    def __init__(self, env: Environment, target: _sink.Sink, name: str) -> None:
+        super().__init__(env, target, name)
+        self._values = _sink.Values(target, name)
+        self._update: Callable[[float], bool] = self._first_update
+
+    def observe(self, value: float) -> None:
+        update = self._update
+        if update(value):
+            self._stopper.stop()
+
+    def _first_update(self, value: float) -> bool:
+        """Later values go straight to the target."""
+        if not self._claimed:
+            self._claim(of_events=True)
+        self._update = self._values.update
+        return self._update(value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy must look up the `update` of its own target."""
+        return {**vars(self), "_update": self._first_update}
+
+
+class _LevelObserver(_Observer):
+    def __init__(self, env: Environment, target: _sink.Sink, name: str) -> None:
+        super().__init__(env, target, name)
+        self._level = _sink.Level(target, name)
+
+    def observe(self, value: float) -> None:
+        if not self._claimed:
+            self._claim(of_events=False)
+        if self._level.hold(value, self._env.now):
+            self._stopper.stop()

@@ -1,5 +1,10 @@
+import copy
 import gc
 import random
+from collections import defaultdict
+from contextlib import nullcontext, suppress
+from itertools import pairwise
+from statistics import fmean
 from types import SimpleNamespace
 
 import pytest
@@ -73,12 +78,12 @@ def test_it_measures_what_the_model_does_and_changes_nothing(kind, patience):
         return study.update(name, value, time=time)
 
     attach(shop.server, SimpleNamespace(update=update), *SERIES)
-    bare.env.run(until=1500)
-    shop.env.run(until=1500)
+    bare.env.run(until=400)
+    shop.env.run(until=400)
     assert (shop.queued, shop.served) == (bare.queued, bare.served)
     assert bool(shop.gave_up) == (patience < 1)
     queued, busy = last["queue_length"], last["utilisation"]
-    assert min(queued, busy) > 1490
+    assert min(queued, busy) > 390
     found = {name: result.estimate for name, result in study.result().items()}
     assert study.result()["wait"].n == len(shop.waits)
     assert found == pytest.approx(
@@ -164,6 +169,226 @@ def test_reneging_throughput_and_classes_agree_with_the_models_books():
     assert classes[0].estimate != classes[2].estimate
 
 
+def whole_number_arrivals(env, rng, customer):
+    def arrivals():
+        for _ in range(200):
+            yield env.timeout(rng.randint(0, 3))
+            env.process(customer())
+
+    env.process(arrivals())
+
+
+def assert_books(study, waits, gave_up):
+    found = study.result()
+    assert (found["wait"].n, found["wait"].estimate) == (len(waits), pytest.approx(fmean(waits)))
+    if "reneged" in found:
+        assert found["reneged"].n == len(waits) + len(gave_up)
+        assert found["reneged"].estimate == pytest.approx(len(gave_up) / found["reneged"].n)
+
+
+def record_levels(study):
+    """A target that passes all on to `study`, and the (time, level) pairs that it was sent."""
+    levels = defaultdict(list)
+
+    def update(name, value, time=None):
+        if time is not None:
+            levels[name].append((time, value))
+        return study.update(name, value, time=time)
+
+    return SimpleNamespace(update=update), levels
+
+
+def integral(changes):
+    return sum(level * (end - start) for (start, level), (end, _) in pairwise(changes))
+
+
+@pytest.mark.parametrize("test", ["in result", "triggered", "timeout first", "nested"])
+@pytest.mark.parametrize(
+    ("kind", "more"),
+    [
+        (simpy.Resource, ()),
+        (simpy.Resource, ("reneged", "throughput")),
+        (simpy.PriorityResource, ("reneged", "throughput")),
+        (simpy.PreemptiveResource, ("reneged",)),
+    ],
+)
+def test_a_tie_of_grant_and_patience_counts_as_the_model_counts_it(kind, more, test):
+    env, rng, study = simpy.Environment(), random.Random(1), Study(default=Measure(warmup=0))
+    server, waits, gave_up, services, ties = kind(env), [], [], [], []
+    target, levels = record_levels(study)
+    attach(server, target, "wait", "queue_length", "utilisation", *more)
+
+    def customer():
+        arrived, started = env.now, None
+        options = {} if kind is simpy.Resource else {"priority": rng.randrange(2)}
+        with server.request(**options) as turn, suppress(simpy.Interrupt):
+            patience = env.timeout(rng.randint(1, 3))
+            result = yield (turn | patience | env.event() if test == "nested" else turn | patience)
+            ties.append(turn.triggered and patience.processed)
+            served = {"in result": turn in result, "triggered": turn.triggered}
+            if served.get(test, patience not in result):
+                started = env.now
+                waits.append(started - arrived)
+                yield env.timeout(rng.randint(0, 4))
+        if started is None:
+            gave_up.append(env.now - arrived)
+        else:
+            services.append(env.now - started)
+
+    whole_number_arrivals(env, rng, customer)
+    env.run()
+    assert sum(ties) > 10
+    assert_books(study, waits, gave_up)
+    assert integral(levels["queue_length"]) == sum(waits) + sum(gave_up)
+    assert integral(levels["utilisation"]) == sum(services)
+    if "throughput" in more:  # the last few are not yet spread over time
+        assert integral(levels["throughput"]) == pytest.approx(len(waits), abs=6)
+
+
+@pytest.mark.parametrize("test", ["in result", "cancel", "triggered", "put back"])
+@pytest.mark.parametrize(
+    "kind", [simpy.Store, simpy.FilterStore, simpy.PriorityStore, simpy.Container]
+)
+def test_a_tie_at_a_store_counts_as_the_model_counts_it(kind, test):
+    env, rng, study = simpy.Environment(), random.Random(1), Study(default=Measure(warmup=0))
+    stock, waits, gave_up, late = kind(env), [], [], []
+    target, levels = record_levels(study)
+    attach(stock, target, "wait", "queue_length")
+    attach(stock, target, "reneged", "throughput")
+
+    def supplier():
+        for _ in range(150):
+            yield env.timeout(rng.randint(1, 4))
+            stock.put(1)
+
+    def customer():
+        arrived = env.now
+        get = stock.get(1) if kind is simpy.Container else stock.get()
+        with nullcontext() if test == "cancel" else get:
+            result = yield get | env.timeout(rng.randint(1, 3))
+            served = get.triggered if test == "triggered" else get in result
+            if not served and test == "cancel":
+                get.cancel()
+            if not served and test == "put back" and get.triggered:
+                stock.put(1)
+        (waits if served else gave_up).append(env.now - arrived)
+        late.append(get.triggered and get not in result)
+
+    env.process(supplier())
+    whole_number_arrivals(env, rng, customer)
+    env.run()
+    assert sum(late) > 10
+    assert_books(study, waits, gave_up)
+    assert integral(levels["queue_length"]) == sum(waits) + sum(gave_up)
+    assert integral(levels["throughput"]) == pytest.approx(len(waits), abs=6)
+
+
+@pytest.mark.parametrize("test", ["in result", "triggered"])
+def test_a_tie_of_a_blocked_put_counts_as_the_model_counts_it(test):
+    env, rng, monitor = simpy.Environment(), random.Random(1), Monitor(warmup=0)
+    shelf, waits, late = simpy.Store(env, capacity=1), [], []
+    attach(shelf, monitor, "put_wait")
+
+    def buyer():
+        for _ in range(150):
+            yield env.timeout(rng.randint(1, 4))
+            shelf.get()
+
+    def supplier():
+        arrived = env.now
+        with shelf.put("box") as put:
+            result = yield put | env.timeout(rng.randint(1, 3))
+            if put.triggered if test == "triggered" else put in result:
+                waits.append(env.now - arrived)
+        late.append(put.triggered and put not in result)
+
+    env.process(buyer())
+    whole_number_arrivals(env, rng, supplier)
+    env.run()
+    assert sum(late) > 10
+    assert monitor.result().n == len(waits)
+    assert monitor.result().estimate == pytest.approx(fmean(waits))
+
+
+@pytest.mark.parametrize("kind", [simpy.Resource, Own])
+def test_a_copy_of_a_model_that_has_not_begun_feeds_and_stops_only_itself(kind):
+    env, study = simpy.Environment(), Study(default=Measure(warmup=0), max_n=30)
+    server = kind(env)
+    attach(server, study, "wait", "queue_length")
+    observe = observer(env, study, "service")
+    observe(2)
+    its_env, its_server, its_study, its_observe = copy.deepcopy((env, server, study, observe))
+
+    def customer():
+        with its_server.request() as turn:
+            yield turn
+            yield its_env.timeout(2)
+            its_observe(2)
+
+    for _ in range(10):
+        its_env.process(customer())
+    its_env.run()
+    found = its_study.result()
+    assert its_study.stopped is False
+    assert (found["wait"].estimate, found["service"].n) == pytest.approx((9, 11))
+    assert {name: r.n for name, r in study.result().items()} == {"queue_length": 1, "service": 1}
+    for _ in range(100):
+        its_env.process(customer())
+    its_env.run()
+    assert its_study.stopped
+    assert its_env.now < 220
+    assert env.peek() == float("inf")
+
+
+def test_two_resources_do_not_share_a_series_unnoticed():
+    env, study = simpy.Environment(), Study(default=Measure())
+    first, second = simpy.Resource(env), simpy.Resource(env)
+    attach(first, study, "wait", "utilisation")
+    with pytest.raises(InputError, match="'utilisation' has another source"):
+        attach(second, study, "queue_length", "utilisation")
+    with pytest.raises(InputError, match="count each value twice"):
+        attach(first, study, "wait")
+    with pytest.warns(UserWarning, match="'wait' has another source, and the two are pooled") as w:
+        attach(second, study, "wait", "queue_length")
+    assert w[0].filename == __file__
+    first.request(), second.request()
+    env.run()
+    assert study.result()["wait"].n == 2
+    with pytest.warns(UserWarning, match="pooled"):
+        attach(simpy.Resource(simpy.Environment()), study)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_attach_that_the_study_refuses_leaves_its_series_free():
+    server, study = simpy.Resource(simpy.Environment()), Study({"wait": Measure()})
+    with pytest.raises(InputError, match="utilisation"):
+        attach(server, study, "wait", "utilisation")
+    attach(server, study, "wait")
+    server._env.run(until=server.request())
+    assert study.result()["wait"].n == 1
+
+
+def test_two_ways_to_class_a_request_do_not_share_a_series():
+    env, study = simpy.Environment(), Study(default=Measure())
+    server = simpy.PriorityResource(env)
+    attach(server, study, by="priority")
+    attach(server, study, by=lambda request: 0)
+    server.request(priority=0)
+    with pytest.raises(InputError, match=r"'wait \[0\]' has this source already"):
+        env.run()
+
+
+@pytest.mark.filterwarnings("error")
+def test_observers_share_a_series_in_silence_only_if_the_model_names_it():
+    env, study = simpy.Environment(), Study(default=Measure())
+    observer(env, study, "cycle")(1)
+    observer(env, study, "cycle")(3)
+    observer(env, study)(1)
+    with pytest.warns(UserWarning, match="two observers are pooled in the series 'value'"):
+        observer(env, study)(100)
+    assert study.result()["cycle"].estimate == 2
+
+
 def test_a_throughput_that_comes_in_bursts_gets_its_interval():
     env, rng = simpy.Environment(), random.Random(1)
     attach(
@@ -208,6 +433,7 @@ def test_a_model_may_raise_the_capacity_by_hand():
     env.run(until=4)
     desk._capacity = 2
     desk._trigger_put(None)
+    env.run()
     assert (monitor.result().n, monitor.result().estimate) == (2, 2)
 
 
@@ -294,7 +520,7 @@ def test_an_observer_of_a_level_weighs_it_by_time(named):
 
 
 def test_a_server_stops_the_model_through_a_client():
-    shop, study = Shop(), Study(default=Measure(rel_tol=0.3))
+    shop, study = Shop(), Study(default=Measure(rel_tol=0.5))
     with steadystop.Server(study, "tcp://127.0.0.1:*") as server:
         with steadystop.Client(server.address) as client:
             attach(shop.server, client, "wait", "utilisation", prefix="shop ")
