@@ -16,7 +16,8 @@ dynamics = Langevin(
     atoms, 10 * units.fs, temperature_K=300, friction=0.02 / units.fs, fixcm=False, rng=rng
 )
 
-attach(dynamics, monitor := Monitor(rel_tol=0.05), "potential_energy")
+monitor = Monitor(rel_tol=0.05)
+attach(dynamics, monitor, "potential_energy")
 dynamics.run(10**9)
 
 exact = 1.5 * len(atoms) * units.kB * 300

@@ -14,7 +14,8 @@ network = ciw.create_network(
 )
 simulation = ciw.Simulation(network)
 
-attach(simulation, monitor := Monitor(rel_tol=0.1), "waiting_time", node=2, keep_records=False)
+monitor = Monitor(rel_tol=0.1)
+attach(simulation, monitor, "waiting_time", node=2, keep_records=False)
 simulation.simulate_until_max_time(1e9)
 
 print(f"wait at node 2 (exactly 1)\n{monitor.result()}")

@@ -28,7 +28,8 @@ class Economy(mesa.Model):
 
 
 model = Economy(50, rng=1)
-attach(model, monitor := Monitor(rel_tol=0.02), "penniless")
+monitor = Monitor(rel_tol=0.02)
+attach(model, monitor, "penniless")
 model.run_model()
 
 print(f"share of people with nothing\n{monitor.result()}")

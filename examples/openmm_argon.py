@@ -27,7 +27,8 @@ simulation = app.Simulation(app.Topology(), system, integrator, platform)
 grid = itertools.product(range(side), repeat=3)
 simulation.context.setPositions([spacing * openmm.Vec3(*place) for place in grid])
 
-attach(simulation, monitor := Monitor(rel_tol=0.005), "potential_energy", interval=2)
+monitor = Monitor(rel_tol=0.005)
+attach(simulation, monitor, "potential_energy", interval=2)
 simulation.step(10**9)
 
 print(f"potential energy in kJ/mol, after {simulation.currentStep:,} steps\n{monitor.result()}")

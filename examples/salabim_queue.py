@@ -16,7 +16,8 @@ env = sim.Environment(random_seed=1)
 clerk = sim.Resource("clerk")
 sim.ComponentGenerator(Customer, iat=sim.Exponential(2))
 
-attach(clerk.requesters().length_of_stay, monitor := Monitor(rel_tol=0.2))
+monitor = Monitor(rel_tol=0.2)
+attach(clerk.requesters().length_of_stay, monitor)
 env.run()
 
 print(f"wait (exactly 1)\n{monitor.result()}")
