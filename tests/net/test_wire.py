@@ -50,9 +50,9 @@ def test_interleaved_observations_come_back_in_order(metrics, data):
     index, values, times = zip(*rows, strict=True)
     series = decode_data(["\0".join(metrics).encode(), floats(values), floats(times), bytes(index)])
     found = {
-        place: (metrics.index(s.name), value, time)
-        for s in series
-        for place, value, time in zip(s.order, s.values, s.times, strict=True)
+        place: (metrics.index(name), value, time)
+        for name, (values, times, places, _) in series.items()
+        for place, value, time in zip(places, values.floats, times.floats, strict=True)
     }
     assert found == dict(enumerate(rows))
 

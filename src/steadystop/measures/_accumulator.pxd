@@ -3,7 +3,7 @@ cimport cython
 from libc cimport math
 
 from steadystop.inputs._finite cimport all_finite, real, real_time
-from steadystop.measures._program cimport Program
+from steadystop.measures._program cimport TermProgram
 
 cdef Py_ssize_t CELLS, SKETCH_CELLS, SLOTS
 cdef bint _COMPILED
@@ -28,10 +28,10 @@ cdef class Accumulator:
     cdef public Py_ssize_t _count
     cdef public double _skip, _last
     cdef public object _lock
-    cdef public Program _program
+    cdef public TermProgram _program
     cdef object __weakref__
 
-    cdef int _add_row(self, Program program, double time) except -1
+    cdef int _add_row(self, TermProgram program, double time) except -1
 
     @cython.final
     @cython.locals(x=double)
@@ -64,7 +64,7 @@ cdef class MeanAccumulator(MomentAccumulator):
     @cython.locals(lane=int)
     cdef inline int _add_one(self, double x) except -1
 
-    cdef int _add_row(self, Program program, double time) except -1
+    cdef int _add_row(self, TermProgram program, double time) except -1
 
     @cython.final
     @cython.locals(i=Py_ssize_t, rows=Py_ssize_t, end=Py_ssize_t)
@@ -94,7 +94,7 @@ cdef class TimeAccumulator(MomentAccumulator):
     @cython.locals(t=double, x=double)
     cpdef bint update(self, time, value) except -1
 
-    cdef int _add_row(self, Program program, double time) except -1
+    cdef int _add_row(self, TermProgram program, double time) except -1
 
     @cython.final
     @cython.locals(i=Py_ssize_t)
@@ -120,7 +120,7 @@ cdef class SketchAccumulator(Accumulator):
     @cython.locals(x=double)
     cpdef bint update(self, value) except -1
 
-    cdef int _add_row(self, Program program, double time) except -1
+    cdef int _add_row(self, TermProgram program, double time) except -1
 
     @cython.final
     @cython.locals(i=Py_ssize_t)

@@ -20,7 +20,7 @@ import numpy as np
 
 from steadystop.inputs._finite import all_finite, real, real_time
 from steadystop.inputs._numbers import MAX_TIME
-from steadystop.measures._program import Program
+from steadystop.measures._program import TermProgram
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._sketch import Sketch, strata
 
@@ -55,7 +55,7 @@ class Accumulator:
         self._skip = skip  # a warm-up given by the user, which never enters a cell
         self._lock = RLock()
         # A monitor keeps the rest up to date.
-        self._program: Program | None = None  # gives the term, if that is not the value itself
+        self._program: TermProgram | None = None  # gives the term, if that is not the value itself
         self._omit = False
         self._due = NEVER
         self._stopped = False
@@ -65,12 +65,13 @@ class Accumulator:
         """Add rows, given as an array for each term."""
         raise NotImplementedError
 
-    def _add_row(self, program: Program, time: float) -> int:
+    def _add_row(self, program: TermProgram, time: float) -> int:
         """Add the row that a program has just run on."""
         raise NotImplementedError
 
     def _term(self, value: Any) -> float:
-        x = real(value)
+        # A call into another module would be a tenth of an update's cost.
+        x = value if _COMPILED and isinstance(value, float) else real(value)
         if self._program is None or not math.isfinite(x):
             return x
         return self._program.of_value(x)
@@ -163,7 +164,7 @@ class MeanAccumulator(MomentAccumulator):
         self._add_one(x)
         return self._counted()
 
-    def _add_row(self, program: Program, time: float) -> int:
+    def _add_row(self, program: TermProgram, time: float) -> int:
         return self._add_one(program.first.value)
 
     def _add_one(self, x: float) -> int:
@@ -292,7 +293,7 @@ class TimeAccumulator(MomentAccumulator):
         self._add_one(t, x)
         return self._counted()
 
-    def _add_row(self, program: Program, time: float) -> int:
+    def _add_row(self, program: TermProgram, time: float) -> int:
         return self._add_one(time, program.first.value)
 
     def _add(self, terms: list[Floats], times: Any) -> None:
@@ -371,7 +372,7 @@ class SketchAccumulator(Accumulator):
         self._add_one(x)
         return self._counted()
 
-    def _add_row(self, program: Program, time: float) -> int:
+    def _add_row(self, program: TermProgram, time: float) -> int:
         return self._add_one(program.first.value)
 
     def _add(self, terms: list[Floats], times: Any) -> None:

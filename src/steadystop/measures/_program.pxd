@@ -21,7 +21,7 @@ cdef class Step:
 
 
 @cython.final
-cdef class Program:
+cdef class TermProgram:
     cdef public list inputs, steps, terms
     cdef public Slot span, first
 

@@ -79,7 +79,7 @@ class Step:
         return float(self.function(a) if self.unary else self.function(a, b))
 
 
-class Program:
+class TermProgram:
     """Whoever feeds it fills the `inputs` and the `span`, runs it, and reads the `terms`."""
 
     def __init__(self, inputs: list[Slot], span: Slot, steps: list[Step], terms: list[Slot]):

@@ -4,7 +4,7 @@ from libc cimport math
 
 from steadystop.inputs._finite cimport all_finite
 from steadystop.measures._accumulator cimport Accumulator
-from steadystop.measures._program cimport Program, Slot
+from steadystop.measures._program cimport TermProgram, Slot
 
 cdef Py_ssize_t CELLS
 cdef bint _COMPILED
@@ -17,7 +17,7 @@ cdef class RowAccumulator(Accumulator):
     cdef bint _being_read
 
     cpdef bint add_array(self, const double[::1] row) except -1
-    cdef int _add_row(self, Program program, double time) except -1
+    cdef int _add_row(self, TermProgram program, double time) except -1
 
     @cython.final
     @cython.locals(i=Py_ssize_t)

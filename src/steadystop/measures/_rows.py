@@ -9,7 +9,7 @@ import numpy as np
 
 from steadystop.inputs._finite import all_finite
 from steadystop.measures._accumulator import Accumulator
-from steadystop.measures._program import Program
+from steadystop.measures._program import TermProgram
 from steadystop.stats._cells import Floats, RowCells
 
 _COMPILED = not __file__.endswith(".py")
@@ -53,7 +53,7 @@ class RowAccumulator(Accumulator):
                 self._add_one(rows[i])
         return 0
 
-    def _add_row(self, program: Program, time: float) -> int:
+    def _add_row(self, program: TermProgram, time: float) -> int:
         # Compiled code keeps the GIL throughout, so only a reader that has begun needs the lock.
         if _COMPILED and not self._being_read:
             return self._add_terms(program.terms)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from steadystop.measures._program import Program, Slot, Step
+from steadystop.measures._program import Slot, Step, TermProgram
 from steadystop.measures.kinds._kind import Kind
 
 
@@ -29,16 +29,16 @@ class _TracedRow(NamedTuple):
     span: _Traced
 
 
-def trace(kind: Kind, inputs: list[Slot]) -> Program:
+def trace(kind: Kind, inputs: list[Slot]) -> TermProgram:
     """`inputs` has a slot for each series that the measure reads."""
     steps: list[Step] = []
     span = Slot()
     row = _TracedRow([_Traced(slot, steps) for slot in inputs], _Traced(span, steps))
     terms = [_slot(term) for term in kind.terms(row)]
-    return Program(inputs, span, steps, terms)
+    return TermProgram(inputs, span, steps, terms)
 
 
-def trace_one(kind: Kind) -> Program | None:
+def trace_one(kind: Kind) -> TermProgram | None:
     """For a kind with one term of one series. None if that term is the value itself."""
     program = trace(kind, [Slot()])
     return program if program.steps else None

@@ -4,7 +4,7 @@ from libc cimport math
 
 from steadystop.inputs._finite cimport real, real_time
 from steadystop.measures._accumulator cimport Accumulator
-from steadystop.measures._program cimport Program, Slot
+from steadystop.measures._program cimport TermProgram, Slot
 
 cdef double _MAX_TIME
 
@@ -17,7 +17,7 @@ cdef class Count:
 cdef class Tap:
     cdef Count count
     cdef Accumulator accumulator
-    cdef Program program
+    cdef TermProgram program
     cdef bint timed
     cdef Tap following
 

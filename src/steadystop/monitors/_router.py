@@ -13,7 +13,7 @@ from typing import Any
 from steadystop.inputs._finite import real, real_time
 from steadystop.inputs._numbers import MAX_TIME
 from steadystop.measures._accumulator import NEVER, Accumulator
-from steadystop.measures._program import Program
+from steadystop.measures._program import TermProgram
 
 _MAX_TIME = MAX_TIME  # a C variable
 
@@ -34,7 +34,7 @@ class Tap:
         self,
         count: Count,
         accumulator: Accumulator,
-        program: Program,
+        program: TermProgram,
         timed: bool,
         following: Tap | None,
     ) -> None:

@@ -13,7 +13,7 @@ from steadystop.readers._pairs import JSON, record
 from steadystop.readers._quantities import Form
 from steadystop.readers._records import RecordParser
 from steadystop.readers._rows import Rows
-from steadystop.readers._shapes import Held, Layout, Shape, shapes_of, table_layout
+from steadystop.readers._shapes import Held, Layout, LineShape, shapes_of, table_layout
 from steadystop.readers._summaries import STATISTIC
 from steadystop.readers.formats import FORMATS
 
@@ -33,7 +33,7 @@ class FormatDetector:
         self._named = [name for name in rows.request.columns if not name.isdecimal()]
         self._held: Held = []
         self._size = 0
-        self._shapes: defaultdict[Shape | str, list[int]] = defaultdict(list)
+        self._shapes: defaultdict[LineShape | str, list[int]] = defaultdict(list)
         self._opening = ""
         self._passed = 0
         self._best: tuple[float, ...] = ()
@@ -109,14 +109,14 @@ class FormatDetector:
         rows = sum(index >= found.start for index in self._shapes[found.shape])
         return rows * (2 if found.header is not None else 1)
 
-    def _note(self, index: int) -> list[Shape | str]:
+    def _note(self, index: int) -> list[LineShape | str]:
         """File a held line under each shape that it can be read as."""
         shapes = shapes_of(self._held[index][1], bool(self._named), self._request.header is None)
         for shape in shapes:
             self._shapes[shape].append(index)
         return shapes
 
-    def _judge(self, shape: Shape | str, final: bool) -> Layout | None:
+    def _judge(self, shape: LineShape | str, final: bool) -> Layout | None:
         """The reading of a shape, if its lines are enough and have the chosen columns."""
         lines = self._shapes[shape]
         if isinstance(shape, str):
@@ -200,5 +200,5 @@ class FormatDetector:
         self._shapes = defaultdict(list, {shape: its for shape, its in kept.items() if its})
 
 
-def _is_json(shape: Shape | str) -> bool:
+def _is_json(shape: LineShape | str) -> bool:
     return isinstance(shape, str) and shape.endswith(JSON)

@@ -16,14 +16,14 @@ from steadystop.readers._headers import (
 from steadystop.readers._notes import UNITS
 from steadystop.readers._quantities import Form, is_word
 from steadystop.readers._rows import Rows
-from steadystop.readers._shapes import Held, Layout, Shape
+from steadystop.readers._shapes import Held, Layout, LineShape
 from steadystop.readers._table import TableParser
 
 _SEPARATED = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACE: "blanks"}
 
 
 def open_table(
-    rows: Rows, held: Held, layout: Layout, shape: Shape, lines: list[int]
+    rows: Rows, held: Held, layout: Layout, shape: LineShape, lines: list[int]
 ) -> tuple[Parser, str, int]:
     """The parser, the format's name, and the first held line to give it.
 
@@ -101,7 +101,7 @@ def _has_decimal_commas(texts: list[str], line: int, mark: str | None) -> bool:
 class _OneRow(TableParser):
     """Reads the fields of a row as lines of one column."""
 
-    def __init__(self, rows: Rows, shape: Shape) -> None:
+    def __init__(self, rows: Rows, shape: LineShape) -> None:
         super().__init__(rows, shape.separator)
         self._shape = shape
 

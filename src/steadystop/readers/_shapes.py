@@ -30,7 +30,7 @@ _OBJECT = re.compile(r'\s*(\{|"[^"]*"\s*:)')
 _TAG = re.compile(r"[A-Z][A-Z_\d]+[:>]")
 
 
-class Shape(NamedTuple):
+class LineShape(NamedTuple):
     separator: str
     forms: tuple[Form, ...]  # with all plain numbers as whole ones
     tag: str = ""  # as in `ENERGY: 0 1.5`
@@ -46,15 +46,15 @@ class Shape(NamedTuple):
 
 class Layout(NamedTuple):
     rank: tuple[float, ...]
-    shape: Shape | str  # of a table, or the kind of record
+    shape: LineShape | str  # of a table, or the kind of record
     names: list[str]
     start: int  # the first held line below the header
     header: int | None = None
 
 
-def shapes_of(text: str, named: bool, records: bool) -> list[Shape | str]:
+def shapes_of(text: str, named: bool, records: bool) -> list[LineShape | str]:
     """Each way to read a line: as a row of a table, or as a kind of record."""
-    shapes: list[Shape | str] = []
+    shapes: list[LineShape | str] = []
     if COMMENT.match(text) and not re.match(r"#\d|#\w+[,;\t]", text):
         return shapes
     found = record(text) if records else None
@@ -75,12 +75,12 @@ def shapes_of(text: str, named: bool, records: bool) -> list[Shape | str]:
                 x != Form.TEXT and not is_missing(y) for x, y in zip(forms, fields, strict=True)
             ):
                 tag = fields[0] if _TAG.fullmatch(fields[0]) else ""
-                shapes.append(Shape(separator, tuple(forms), tag))
+                shapes.append(LineShape(separator, tuple(forms), tag))
     return shapes
 
 
 def table_layout(
-    held: Held, request: ReadRequest, shape: Shape, lines: list[int], rows: list[list[str]]
+    held: Held, request: ReadRequest, shape: LineShape, lines: list[int], rows: list[list[str]]
 ) -> Layout | None:
     """How the held lines of one shape read as a table, if they can."""
     named = [name for name in request.columns if not name.isdecimal()]
@@ -119,7 +119,7 @@ def table_layout(
 
 
 def _header(
-    held: Held, named: list[str], shape: Shape, lines: list[int], rows: list[list[str]]
+    held: Held, named: list[str], shape: LineShape, lines: list[int], rows: list[list[str]]
 ) -> tuple[int, list[str]] | None:
     """The likeliest of the lines above the rows, and its names."""
     width, separator, options = len(shape.forms), shape.separator, []
