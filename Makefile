@@ -3,7 +3,7 @@ BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py \
 	$(foreach pxd,$(wildcard src/steadystop/*/*.pxd),$(pxd) $(pxd:.pxd=.py))
 
-.PHONY: demo test test-lowest lint benchmarks clean
+.PHONY: demo test test-lowest lint mutants benchmarks clean
 
 demo: .venv/installed
 	$(BIN)/steadystop demo
@@ -25,6 +25,10 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+# OPTIONS may be, for example, "--seed 1 --size 50 --files stats/_fit.py", or "--only 17 42".
+mutants: .venv/installed-mutants
+	$(BIN)/python tests/mutants.py $(OPTIONS)
 
 benchmarks: .venv/installed-benchmark
 	for name in speed reading service replications selection variance_reduction coverage; do \
