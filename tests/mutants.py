@@ -115,6 +115,7 @@ def enter_copy(folder, interpreted):
 
 def run_pytest(folder, tests, plugin):
     options = ["-qx", "-p", "no:cacheprovider", "-p", "no:xdist", "--timeout=0"]
+    options.append("--disable-warnings")
     return pytest.main([*options, f"--basetemp={folder / 'tmp'}", *tests], [plugin])
 
 
@@ -142,7 +143,7 @@ class Survey:
 
 
 def survey(folder, interpreted):
-    """Run the unmutated copy as the mutants will be run."""
+    """Run the unmutated copy, and write down what `Survey` finds."""
     enter_copy(folder, interpreted)
     plugin = Survey(folder)
     tests = CONFIG["interpreted-tests" if interpreted else "tests"]
@@ -173,7 +174,11 @@ def tests_for(mutant, surveyed):
         tests = {test for line in span for test in reached[str(line)] if test in seconds}
         if tests:
             break
-    ordered = sorted(tests or seconds, key=lambda test: (is_golden(test), seconds[test]))
+    return in_order(tests or seconds, seconds)
+
+
+def in_order(tests, seconds):
+    ordered = sorted(tests, key=lambda test: (is_golden(test), seconds[test]))
     return {test: seconds[test] for test in ordered}
 
 
@@ -206,6 +211,7 @@ def limit(seconds):
 
 
 def trial(folder, mutant, tests):
+    status = None
     try:
         enter_copy(folder, mutant.interpreted)
         (folder / mutant.path).write_text(mutant.source)
@@ -216,9 +222,8 @@ def trial(folder, mutant, tests):
         limit(20)
         files = sorted({test.partition("::")[0] for test in tests})
         status = run_pytest(folder, files, Trial(tests))
-    except BaseException:
-        status = 1
-    os._exit(0 if status == 0 else 2)  # a failure of the driver is no kill
+    finally:
+        os._exit(0 if status == 0 else 2)  # a failure of the driver is no kill
 
 
 def forked(function, calls, jobs):
@@ -247,18 +252,25 @@ def show(mutant, verdict):
 
 def judge(sample, scratch, jobs):
     """How many mutants got each verdict."""
-    calls = {it.interpreted: (scratch / f"clean-{it.interpreted}", it.interpreted) for it in sample}
-    if any(code for _, code in list(forked(survey, calls, jobs))):
+    modes = {mutant.interpreted: mutant for mutant in sample}
+    calls = {mode: (scratch / f"survey-{mode}", mode) for mode in modes}
+    if any(dict(forked(survey, calls, jobs)).values()):
         sys.exit("The tests fail without any mutant.")
-    surveys = {key: json.loads((scratch / f"clean-{key}.json").read_text()) for key in calls}
-    calls = {
-        mutant: (
-            scratch / str(mutant.number),
-            mutant,
-            tests_for(mutant, surveys[mutant.interpreted]),
-        )
-        for mutant in sample
-    }
+    surveys = {mode: json.loads((scratch / f"survey-{mode}.json").read_text()) for mode in modes}
+
+    calls = {}
+    for mode, mutant in modes.items():
+        unmutated = mutant._replace(source=mutant.original)
+        seconds = surveys[mode]["seconds"]
+        calls[mode] = scratch / f"control-{mode}", unmutated, in_order(seconds, seconds)
+    if any(dict(forked(trial, calls, jobs)).values()):
+        sys.exit("The tests fail without any mutant, when they run quickest first.")
+    print("The unmutated copy passes.")
+
+    calls = {}
+    for mutant in sample:
+        tests = tests_for(mutant, surveys[mutant.interpreted])
+        calls[mutant] = scratch / str(mutant.number), mutant, tests
     counts = Counter()
     for mutant, code in forked(trial, calls, jobs):
         verdict = VERDICTS.get(code, "could not be judged")
