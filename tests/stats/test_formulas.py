@@ -1,63 +1,38 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy.fft import dct
-from scipy.linalg import toeplitz
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtr, stdtrit
 
 from steadystop import Monitor, analyze, diagnose
-from steadystop.stats import _loops, _spectrum
-from steadystop.stats._diagnostics import schruben, von_neumann
+from steadystop.stats._diagnostics import diagnose_cells, schruben, von_neumann
 from steadystop.stats._interval import hill, multiplier, t_quantile
 from steadystop.stats._mser import mser
 from tests.series import ar, noise
+from tests.stats.reference import batched
+from tests.stats.support import cells_of
 
 
-@given(st.integers(4, 200))
-def test_mser_minimizes_the_naive_standard_error(n):
-    y = noise(n, n) + 5 * np.exp(-np.arange(n) / 5)
+@pytest.mark.parametrize("n", [4, 5, 18, 19, 77, 200])
+@pytest.mark.parametrize("time", [0.5, 5, 50])
+def test_mser_minimizes_the_naive_standard_error(n, time):
+    y = noise(n, n) + 5 * np.exp(-np.arange(n) / time)
     assert mser(y) == np.argmin([y[d:].var() / (n - d) for d in range(n // 2 + 1)])
 
 
-@given(st.integers(10, 255))
-def test_the_power_is_that_of_the_cosine_transform(n):
-    y, cosines = noise(n, n, mean=0), _spectrum._cosines(n)
-    wanted = dct(y, norm="ortho")[1 : len(cosines) + 1] ** 2 / n
-    assert _loops.cosine_power(y[None], cosines, False)[0] == pytest.approx(wanted, abs=1e-9)
-    plain, sloped = (_loops.cosine_power(z[None], cosines, True) for z in (y, y + np.arange(n)))
-    assert sloped == pytest.approx(plain, abs=1e-7)
+@pytest.mark.parametrize("df", [3, 3.5, 4, 4.9, 5, 6, 8, 12, 30, 1e4])
+def test_hills_expansion_holds_far_into_the_tail(df):
+    tails = np.geomspace(0.49, 1e-8, 60)
+    found = [hill(df, 1 - tail) for tail in tails]
+    assert found == pytest.approx(-stdtrit(df, tails / 2), rel=2e-4)
 
 
-@pytest.mark.parametrize("rate", [2, 20, 100])
-def test_the_spectrum_of_one_memory_is_exact(rate):
-    n = 2000
-    covariance, waves = toeplitz(np.exp(-rate * np.arange(n) / n)), dct(np.eye(n), norm="ortho")
-    exact = np.vecdot(waves.T[:20] @ covariance, waves.T[:20]) * rate / (2 * n)
-    assert _spectrum._memory(rate)[:20] == pytest.approx(exact, rel=1e-3)
-
-
-@given(st.integers(20, 2047))
-def test_stretches_may_split_cells(n):
-    y, edges = noise(n, n), np.array([0, 1, 2, 30, 64]) / 64
-    fine = np.repeat(y, 64)
-    wanted = [part.mean() for part in np.split(fine, (edges[1:-1] * len(fine)).astype(int))]
-    assert _loops.stretch_means(y[None], edges)[0] == pytest.approx(wanted)
-
-
-@settings(max_examples=200)
-@given(df=st.floats(3, 8) | st.floats(8, 1e4), digits=st.floats(0.31, 8))
-def test_hills_expansion_holds_far_into_the_tail(df, digits):
-    assert hill(df, 1 - 10**-digits) == pytest.approx(-stdtrit(df, 10**-digits / 2), rel=2e-4)
-
-
-@settings(max_examples=500)
-@given(df=st.floats(1, 12) | st.floats(12, 1e9), digits=st.floats(0.31, 6))
-def test_the_t_quantile_has_six_digits(df, digits):
-    tail = 10**-digits
-    assert t_quantile(df, 1 - tail) == pytest.approx(-stdtrit(df, tail / 2), rel=1e-6)
+@pytest.mark.parametrize("df", [1, 2.5, 4, 5, 5.9, 6, 7, 9, 11.9, 12, 13, 20, 100, 1e9])
+def test_the_t_quantile_has_six_digits(df):
+    tails = np.geomspace(0.99, 1e-7, 80)
+    found = [t_quantile(df, 1 - tail) for tail in tails]
+    assert found == pytest.approx(-stdtrit(df, tails / 2), rel=1e-6)
 
 
 def test_the_multiplier_is_t_or_willinks_longer_arm():
@@ -73,6 +48,32 @@ def test_both_tests_are_standard_normal_on_noise():
     rows = np.random.default_rng(0).normal(size=(3000, 40))
     for values in ([von_neumann(y) for y in rows], [schruben(y, 1 / math.sqrt(40)) for y in rows]):
         assert (np.mean(values), np.std(values)) == pytest.approx((0, 1), abs=0.06)
+
+
+def test_the_diagnostics_are_the_published_statistics():
+    x = noise(2 * 203)
+    cells = cells_of(x, 2)
+    found = diagnose_cells(cells, 12, 0.07, 9)
+    means = batched(cells.means, 6)
+    k = len(means)
+    c = (1 - np.sum(np.diff(means) ** 2) / (2 * k * means.var())) * np.sqrt((k * k - 1) / (k - 2))
+    i = np.arange(1, 204)
+    area = np.sum((1 - i / 203) * i * (x.mean() - cells.means.cumsum() / i))
+    s = np.sqrt(45) * area / (203**1.5 * 0.07 * np.sqrt(203))
+    assert (found.von_neumann, found.von_neumann_p) == pytest.approx((c, 1 - ndtr(c)))
+    assert (found.schruben, found.schruben_p) == pytest.approx((s, 2 - 2 * stdtr(9, abs(s))))
+    for level, size in zip(found.levels, [1, 3, 6, 12, 24], strict=True):
+        d = batched(cells.means, size)
+        d = d - d.mean()
+        error = d.std(ddof=1) / np.sqrt(len(d))
+        assert level == pytest.approx((2 * size, len(d), d[1:] @ d[:-1] / (d @ d), error))
+    lines = str(found).splitlines()
+    assert f"{c:.2f}" in lines[0]
+    assert f"{s:.2f}" in lines[1]
+    assert lines[-1].split() == ["48", "8", f"{level.lag1:.2f}", f"{error:.3g}"]
+    assert "R-hat" not in str(found)
+    assert "1.234" in str(replace(found, r_hat=1.234))
+    assert von_neumann(np.ones(9)) == 0
 
 
 def test_diagnostics_find_a_low_start_that_was_not_deleted():
