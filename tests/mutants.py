@@ -147,7 +147,8 @@ def survey(folder, interpreted):
     enter_copy(folder, interpreted)
     plugin = Survey(folder)
     tests = CONFIG["interpreted-tests" if interpreted else "tests"]
-    status = run_pytest(folder, [*tests, *CONFIG["golden-tests"]], plugin)
+    left_out = [f"--deselect={test}" for test in CONFIG["slow-tests"]]
+    status = run_pytest(folder, [*tests, *CONFIG["golden-tests"], *left_out], plugin)
     plugin.tracer.stop()
     data = plugin.tracer.get_data()
     if not data.measured_files():
