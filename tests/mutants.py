@@ -36,6 +36,7 @@ from cosmic_ray.mutating import mutate_code
 
 ROOT = Path(__file__).resolve().parent.parent
 CONFIG = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["mutants"]
+GOLDEN_SECONDS = 30  # about, when interpreted
 GOLDEN_EXIT = 10
 VERDICTS = {
     0: "survived",
@@ -148,7 +149,7 @@ def survey(folder, interpreted):
     plugin = Survey(folder)
     tests = CONFIG["interpreted-tests" if interpreted else "tests"]
     left_out = [f"--deselect={test}" for test in CONFIG["slow-tests"]]
-    status = run_pytest(folder, [*tests, *CONFIG["golden-tests"], *left_out], plugin)
+    status = run_pytest(folder, [*tests, *left_out], plugin)
     plugin.tracer.stop()
     data = plugin.tracer.get_data()
     if not data.measured_files():
@@ -158,10 +159,6 @@ def survey(folder, interpreted):
     }
     folder.with_suffix(".json").write_text(json.dumps({"seconds": plugin.seconds, "lines": lines}))
     sys.exit(status)
-
-
-def is_golden(test):
-    return test.startswith(tuple(CONFIG["golden-tests"]))
 
 
 def tests_for(mutant, surveyed):
@@ -179,8 +176,9 @@ def tests_for(mutant, surveyed):
 
 
 def in_order(tests, seconds):
-    ordered = sorted(tests, key=lambda test: (is_golden(test), seconds[test]))
-    return {test: seconds[test] for test in ordered}
+    """Each with its usual time. The golden results are too slow to trace, so they always run."""
+    ordered = {test: seconds[test] for test in sorted(tests, key=seconds.get)}
+    return ordered | dict.fromkeys(CONFIG["golden-tests"], GOLDEN_SECONDS)
 
 
 class Trial:
@@ -198,7 +196,7 @@ class Trial:
 
     def pytest_runtest_makereport(self, item, call):
         if call.excinfo and not call.excinfo.errisinstance(pytest.skip.Exception):
-            os._exit(GOLDEN_EXIT if is_golden(item.nodeid) else 1)
+            os._exit(GOLDEN_EXIT if item.nodeid in CONFIG["golden-tests"] else 1)
 
     def pytest_collectreport(self, report):
         if report.failed:
@@ -265,7 +263,7 @@ def judge(sample, scratch, jobs):
         seconds = surveys[mode]["seconds"]
         calls[mode] = scratch / f"control-{mode}", unmutated, in_order(seconds, seconds)
     if any(dict(forked(trial, calls, jobs)).values()):
-        sys.exit("The tests fail without any mutant, when they run quickest first.")
+        sys.exit("Without any mutant, the golden results fail, or tests do in another order.")
     print("The unmutated copy passes.")
 
     calls = {}
