@@ -2,13 +2,11 @@
 
 import os
 import shlex
-import signal
 import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from tempfile import TemporaryFile
 from threading import Event
@@ -17,16 +15,14 @@ from typing import IO, Any
 import numpy as np
 
 from steadystop._errors import InputError
+from steadystop.cli._guard import Guard, kill_family
 from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from steadystop.replications._outputs import SINGLE
-from steadystop.replications._runner import RefusalError
+from steadystop.replications._replication import RefusalError
 
 SEED, DESIGN = "{seed}", "{design}"
 SEEDS = 900_000_000  # well within a signed 32-bit integer, as many programs need
-
-_live: set[subprocess.Popen[bytes]] = set()
-_ending = Event()
 
 
 class ProgramError(Exception):
@@ -35,6 +31,8 @@ class ProgramError(Exception):
 
 @dataclass
 class Program:
+    """A command line that is called like a model."""
+
     words: Sequence[str]
     names: Sequence[str]  # of the outputs to read; none means all
     omit: bool
@@ -43,10 +41,13 @@ class Program:
 
     def __call__(self, rng: np.random.Generator) -> Any:
         seed = int(rng.integers(1, SEEDS))
-        words = [w.replace(SEED, str(seed)).replace(DESIGN, self.design) for w in self.words]
+        words = self.command(str(seed))
         with TemporaryFile() as out, TemporaryFile() as errors:
-            if code := _run(words, out, errors):
-                problem = f"exited with status {code}" if code > 0 else f"got signal {-code}"
+            status = _launcher.run(words, out, errors)
+            if status > 0:
+                problem = f"exited with status {status}"
+            elif status < 0:
+                problem = f"got signal {-status}"
             else:
                 try:
                     return self._read(out, seed)
@@ -54,71 +55,108 @@ class Program:
                     problem = f"gave no usable output ({str(error).rstrip('.')})"
             raise ProgramError(f"`{shlex.join(words)}` {problem}{_last_words(errors)}")
 
+    def command(self, seed: str = SEED) -> list[str]:
+        return [word.replace(SEED, seed).replace(DESIGN, self.design) for word in self.words]
+
     def _read(self, file: IO[bytes], seed: int) -> Any:
         """A column of one row is a number, and a longer one a series."""
-        named = () if any(map(str.isdecimal, self.names)) else self.names  # else all, to count
-        reader, parts = Reader(ReadRequest(named, omit=self.omit)), defaultdict(list)
-        file.seek(0)
-        for block in reader.read_file(file):
-            if block.levels:
-                raise InputError("its values hold over time; print their time average")
-            for name, values in block.columns.items():
-                parts[name].append(values[~np.isnan(values)])
-        self.notes[:] = self.notes or reader.report()
-        found = {name: np.concatenate(its) for name, its in parts.items()}
-        if named:
+        wanted = self.names
+        if any(name.isdecimal() for name in wanted):  # a position is counted among all columns
+            wanted = ()
+        reader = Reader(ReadRequest(wanted, omit=self.omit))
+        columns = _columns(reader, file)
+        if not self.notes:
+            self.notes[:] = reader.report()
+        if wanted:
             spelled = reader.rows.columns.found
-            found = {name: found.get(spelled.get(name, name), np.empty(0)) for name in named}
-        else:
-            found = {name: y for name, y in found.items() if not (y == seed).all()}  # only an echo
-        if not found:
+            columns = {name: columns.get(spelled.get(name, name), np.empty(0)) for name in wanted}
+        else:  # a program may echo its seed, which is no output
+            columns = {name: y for name, y in columns.items() if not (y == seed).all()}
+        if not columns:
             raise InputError("only its seed was found; name an output with --column")
-        outputs = {name: y[0] if len(y) == 1 else y for name, y in found.items()}
-        return outputs[SINGLE] if [*outputs] == [SINGLE] and not self.names else outputs
+        outputs = {name: y[0] if len(y) == 1 else y for name, y in columns.items()}
+        if list(outputs) == [SINGLE] and not self.names:
+            return outputs[SINGLE]
+        return outputs
+
+
+def _columns(reader: Reader, file: IO[bytes]) -> dict[str, Any]:
+    parts = defaultdict(list)
+    file.seek(0)
+    for block in reader.read_file(file):
+        if block.levels:
+            raise InputError("its values hold over time; print their time average")
+        for name, values in block.columns.items():
+            parts[name].append(values[~np.isnan(values)])
+    return {name: np.concatenate(pieces) for name, pieces in parts.items()}
 
 
 def is_program(words: Sequence[str]) -> bool:
     return any(SEED in word for word in words)
 
 
+class Launcher:
+    """Runs the programs of this process, from any thread, and knows which to end."""
+
+    def __init__(self) -> None:
+        self.guard: Guard | None = None  # a cluster's worker has none
+        self._live: set[subprocess.Popen[bytes]] = set()
+        self._ending = Event()
+
+    def run(self, words: list[str], out: IO[bytes], errors: IO[bytes]) -> int:
+        try:  # in a session of its own, by which a script's children are known
+            process = subprocess.Popen(
+                words,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=errors,
+                pass_fds=self.guard.badge if self.guard else (),
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise RefusalError(f"cannot start {words[0]!r}: {error.strerror}") from None
+        try:
+            if self.guard:  # which goes on watching whatever the program leaves behind
+                self.guard.watch(process.pid)
+            self._live.add(process)
+            return -1 if self._ending.is_set() else process.wait()
+        finally:
+            self._live.discard(process)
+            _kill([process])
+            process.wait()
+
+    def end(self) -> None:
+        """End the programs that run, and any that a thread is about to start."""
+        self._ending.set()
+        _kill(list(self._live))
+
+
+_launcher = Launcher()
+
+
 @contextmanager
-def program_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
-    """Threads that wait for programs, which end with the block."""
-    with ThreadPoolExecutor(jobs) as pool:
+def program_pool(jobs: int | None) -> Iterator[ThreadPoolExecutor | None]:
+    """Threads that wait for programs, or with None this one. The programs end with the block."""
+    with Guard() as guard:
+        _launcher.guard = guard
+        pool = ThreadPoolExecutor(jobs) if jobs else None
         try:
             yield pool
         finally:
-            _ending.set()
-            pool.shutdown(wait=False, cancel_futures=True)
-            for process in list(_live):
-                _kill(process)
+            _launcher.end()
+            if pool:
+                pool.shutdown(cancel_futures=True)
+        # The run ended well, so what a finished program put in the background may finish too.
+        guard.dismiss()
 
 
-def _run(words: list[str], out: IO[bytes], errors: IO[bytes]) -> int:
-    try:  # in a group of its own, so that a script's children end with it
-        process = subprocess.Popen(
-            words, stdin=subprocess.DEVNULL, stdout=out, stderr=errors, start_new_session=True
-        )
-    except OSError as error:
-        raise RefusalError(f"cannot start {words[0]!r}: {error.strerror}") from None
-    try:
-        _live.add(process)
-        return -1 if _ending.is_set() else process.wait()
-    finally:
-        _live.discard(process)
-        _kill(process)
-        process.wait()
-
-
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError):
-        if sys.platform == "win32":
-            process.kill()
-        elif process.returncode is None:  # or its number may be another's by now
-            os.killpg(process.pid, signal.SIGKILL)
+def _kill(processes: list[subprocess.Popen[bytes]]) -> None:
+    # The number of one that has been reaped may be another's by now.
+    kill_family(process.pid for process in processes if process.returncode is None)
 
 
 def _last_words(errors: IO[bytes]) -> str:
-    errors.seek(max(errors.seek(0, os.SEEK_END) - 400, 0))
+    size = errors.seek(0, os.SEEK_END)
+    errors.seek(max(size - 400, 0))
     lines = [line.strip() for line in errors.read().decode(errors="replace").strip().splitlines()]
     return f"; its standard error ends: {' | '.join(lines[-3:])}" if lines else ""
