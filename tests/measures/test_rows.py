@@ -1,5 +1,7 @@
 """Formulas, controls and chains, against the one series that each comes down to."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -281,3 +283,14 @@ def test_each_element_of_an_array_is_its_own_series():
         monitor.update(step)
     found = [result.estimate for result in monitor.result().values()]
     assert found == pytest.approx(steps[2:].mean(0))
+
+
+def test_many_chains_are_compared_on_fewer_steps_to_bound_the_memory():
+    monitor = ArrayMonitor(chains=True, min_n=100)
+    tracemalloc.start()
+    try:
+        monitor.update(np.ones((4000, 2)))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 50e6

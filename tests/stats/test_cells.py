@@ -115,3 +115,10 @@ def test_a_sketch_is_a_copy_if_it_holds_all_that_the_longer_one_kept():
     counts = np.round(100 * x)
     assert sketch_copies({"short": sketch_of(counts[:400], 8), "long": thinned(counts)}) == {}
     assert sketch_copies({"short": sketch_of(x[:70], 8), "long": thinned(x)}) == {}
+
+
+def test_summaries_cannot_be_changed():
+    x = steady(0, 53)
+    for summary in (cells_of(x, 5), rows_of(x[None], 5), sketch_of(x, 5)):
+        with pytest.raises(AttributeError):
+            summary.n = 0

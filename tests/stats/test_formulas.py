@@ -103,3 +103,14 @@ def test_the_textbook_interval():
         error = x.reshape(30, 60).mean(axis=1).std(ddof=1) / math.sqrt(30)
         assert result.half_width == pytest.approx(2.0452 * error, rel=1e-4)
     assert analyze(ar(0.99, 5000, mean=0), method="textbook", warmup=0).status == "correlated"
+
+
+def test_diagnostics_cannot_be_changed():
+    with pytest.raises(AttributeError):
+        diagnose(noise(200)).schruben = 0
+
+
+@pytest.mark.parametrize("chosen", [1, 256])
+def test_the_levels_run_from_single_cells_to_eight_batches(chosen):
+    found = diagnose_cells(cells_of(noise(1024)), chosen, 0.03, 9)
+    assert [level.batches for level in found.levels] == [1024, 512, 256, 128, 64, 32, 16, 8]

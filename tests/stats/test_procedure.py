@@ -252,3 +252,11 @@ def test_a_second_fit_inherits_only_the_warm_up(problem):
     assert (fit.settled, fit.bias, fit.allowance) == (5, 0.1, 0.2)
     wanted = (Problem.HEAVY, None, True) if problem is Problem.SKEWED else (problem, 7, False)
     assert (fit.problem, fit.place, fit.has_interval) == wanted
+
+
+@pytest.mark.parametrize(("method", "n", "phi"), [("textbook", 150, 0.05), ("corrected", 120, 0.3)])
+def test_a_lag1_of_exactly_max_lag1_passes(method, n, phi):
+    x = steady(phi, n, 1)
+    loose = fit_of(x, method=method, auto_warmup=False, max_lag1=0.99)
+    assert fit_of(x, method=method, auto_warmup=False, max_lag1=loose.lag1) == loose
+    assert fit_of(x, method=method, auto_warmup=False, max_lag1=loose.lag1 - 1e-9) != loose
