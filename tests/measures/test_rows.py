@@ -294,3 +294,35 @@ def test_many_chains_are_compared_on_fewer_steps_to_bound_the_memory():
     finally:
         tracemalloc.stop()
     assert peak < 50e6
+
+
+TERMS = {
+    "a + b": lambda a, b: a + b,
+    "a - b": lambda a, b: a - b,
+    "a * b": lambda a, b: a * b,
+    "a / b": lambda a, b: a / b,
+    "a ** b": lambda a, b: a**b,
+    "a ** 2": lambda a, b: a * a,
+    "a ** 0.5": lambda a, b: np.sqrt(a),
+    "a ** -1": lambda a, b: 1 / a,
+    "3 * -a": lambda a, b: -3 * a,
+    "sqrt(a)": lambda a, b: np.sqrt(a),
+    "log(a)": lambda a, b: np.log(a),
+    "exp(a)": lambda a, b: np.exp(a),
+    "abs(a - b)": lambda a, b: abs(a - b),
+    "a > b": lambda a, b: a > b,
+    "a >= b": lambda a, b: a >= b,
+    "a < b": lambda a, b: a < b,
+    "a <= b": lambda a, b: a <= b,
+}
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_each_operation_in_a_term_row_by_row_and_in_bulk(term):
+    a, b = np.exp(steady(0, 24, 1) / 2).reshape(2, 12)
+    b[[3, 9]] = a[[3, 9]]
+    study = Study({"r": Measure(formula=f"mean({term}) + mean(b)", warmup=0)})
+    for k in range(6):
+        study.update_row({"a": a[k], "b": b[k]})
+    study.update_rows({"a": a[6:], "b": b[6:]})
+    assert study.result()["r"].estimate == pytest.approx(np.mean(TERMS[term](a, b) + b))
