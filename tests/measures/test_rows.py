@@ -45,7 +45,7 @@ def test_a_ratio_is_linearized_and_widened_by_fiellers_factor(n):
     assert result.effective_n is None
 
 
-@pytest.mark.parametrize("n", [300, 8301])
+@pytest.mark.parametrize("n", [300, 8303])
 def test_a_variance_is_the_mean_of_the_squared_deviations(n):
     a, b = 5 + 2 * steady(0.3, n, 1), 3 + steady(0, n, 2)
     result = analyze({"a": a, "b": b}, formula="mean(b) - 3 * var(a)", warmup=4)
