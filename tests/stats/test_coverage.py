@@ -1,14 +1,13 @@
-"""A quick form of the coverage benchmark. Each bound is over 3 standard errors below 95%.
-
-It shows only that the procedure as a whole holds at a stop. Its arithmetic is held far more tightly
-by test_procedure.py and test_calibration.py.
-"""
+"""A quick form of the coverage benchmark. Each bound is over 3 standard errors below 95%."""
 
 from itertools import chain
 
 import numpy as np
+import pytest
 
+from benchmarks.coverage.ablation import RULES, without
 from benchmarks.coverage.cases import STANDARD
+from benchmarks.coverage.measures import MEASURES
 from benchmarks.coverage.runs import Tally, generators, monitored
 
 HARD = [
@@ -24,14 +23,28 @@ def tally(cases, runs, **settings):
     return Tally.of(chain.from_iterable(each))
 
 
-def test_hard_cases_are_covered():
+def test_hard_cases_are_covered_only_with_the_corrections():
     assert len(HARD) == 4
-    assert tally(HARD, 40).coverage >= 0.895
+    assert tally(HARD, 100).coverage >= 0.915
+    with without(*RULES):
+        assert tally(HARD, 100).coverage < 0.9
 
 
-def test_few_observations_are_wasted_and_the_forecast_holds():
-    cases = [case for case in STANDARD if case.tight and case.ideal_n < 5e4]
-    tallies = [tally([case], 10, forecast=True) for case in cases]
-    waste = [found.mean_n / case.ideal_n for found, case in zip(tallies, cases, strict=True)]
-    assert np.mean(waste) < 1.4
-    assert np.mean([found.forecast_good for found in tallies]) >= 0.7
+def test_the_textbook_method_works_on_an_easy_case_and_fails_on_hard_ones():
+    normal = [case for case in STANDARD if case.name == "normal"]
+    assert tally(normal, 200, method="textbook").coverage >= 0.88
+    assert tally(HARD, 40, method="textbook").coverage < 0.9
+
+
+@pytest.mark.parametrize(
+    "case", [c for c in STANDARD if c.tight and c.ideal_n < 5e4], ids=lambda c: c.label
+)
+def test_few_observations_are_wasted_and_the_forecast_holds(case):
+    found = tally([case], 60, forecast=True)
+    assert found.mean_n < 1.55 * case.ideal_n
+    assert found.forecast_good >= 0.7
+
+
+def test_other_measures_are_covered():
+    quick = [job for label, job in MEASURES.items() if "±5%" not in label and "32" not in label]
+    assert np.mean([job(rng).hit for job in quick for rng in generators(0, "", 12)]) >= 0.86

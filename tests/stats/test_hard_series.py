@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.coverage.cases import NO_STEADY_STATE
-from benchmarks.coverage.runs import generators
+from benchmarks.coverage.runs import converges, generators
 from steadystop import Monitor, analyze
 from tests.series import ar, near, noise, waits
 
@@ -19,9 +19,8 @@ def watched(x, **settings):
 
 @pytest.mark.parametrize("name", NO_STEADY_STATE)
 def test_no_steady_state_is_not_converged(name):
-    """A lucky stop is likeliest at the first checks. The next test has long runs."""
-    runs = [NO_STEADY_STATE[name].sample(rng, 16_000) for rng in generators(0, name, 12)]
-    assert sum(Monitor(0.05).update_many(x) for x in runs) <= 1
+    runs = [converges(NO_STEADY_STATE[name], rng) for rng in generators(0, name, 12)]
+    assert sum(run.hit for run in runs) <= 1
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,14 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benchmarks.coverage import finished, sweeps
 from benchmarks.coverage.runs import Tally, generators, monitored
 from steadystop import Measure, Monitor, Study, analyze
+from steadystop.measures._accumulator import MeanAccumulator
+from steadystop.stats._procedure import Procedure
 from tests.series import ar, noise, waits
 
 
@@ -23,22 +27,14 @@ def place(result):
     [("SYMMETRIC", 20, 1.7), ("SYMMETRIC", 50, 1.3), ("SKEWED", 20, 2.7), ("QUEUES", 100, 1.75)],
 )
 def test_short_steady_series_get_honest_intervals(family, m, widest):
-    outcomes = []
-    for name, process in getattr(finished, family).items():
-        [rng] = generators(0, name, 1)
-        n = max(round(m * process.variance / process.sample(rng, 100_000).var()), 20)
-        for x in process.sample(rng, 40 * n).reshape(40, n):
-            result = analyze(x)
-            if result.half_width is None:
-                outcomes.append(finished.Outcome(False, False, np.nan))
-                continue
-            width = result.half_width / (1.96 * np.sqrt(process.variance / n))
-            outcomes.append(
-                finished.Outcome(True, result.low <= process.mean <= result.high, width)
-            )
+    outcomes = [
+        finished.one(finished.ours, process, finished.length(process, m), rng)
+        for name, process in getattr(finished, family).items()
+        for rng in generators(0, name, 60)
+    ]
     answered, covered, width = finished.summary(outcomes)
-    assert answered > 0.92
-    assert covered > 0.9
+    assert answered > 0.93
+    assert covered > 0.91
     assert width < widest
 
 
@@ -55,11 +51,12 @@ def test_a_provisional_interval_says_what_it_assumes_and_stops_nothing():
         assert "assumes" in result.reason
 
 
-def test_fading_warm_ups_are_covered():
-    groups = [*sweeps.fading(sweeps.SHAPES).items(), *sweeps.fading(sweeps.SHAPES, 30).items()]
-    cases = [case for (_, size), group in groups if size > 1 for case in group]
-    runs = (monitored(case, rng) for case in cases for rng in generators(0, case.label, 2))
-    assert Tally.of(runs).coverage > 0.89
+@pytest.mark.parametrize("divisor", [1, 30])
+def test_fading_warm_ups_are_covered(divisor):
+    groups = sweeps.fading(sweeps.SHAPES, divisor)
+    cases = [case for (_, size), group in groups.items() if size > 1 for case in group]
+    runs = (monitored(case, rng) for case in cases for rng in generators(0, case.label, 6))
+    assert Tally.of(runs).coverage > 0.91
 
 
 def test_a_faint_transient_in_a_finished_series_widens_its_interval():
@@ -147,3 +144,22 @@ def test_the_error_the_inefficiency_and_the_settling_point():
     assert analyze(noise(500), warmup=5).settled_at is None
     plain = analyze(x := noise(50), independent=True)
     assert (plain.standard_error, plain.inefficiency) == pytest.approx((x.std(ddof=1) / 50**0.5, 1))
+
+
+@given(n=st.integers(1, 3000), seed=st.integers(0, 99))
+def test_series_analysed_together_come_out_as_alone(n, seed):
+    i, summaries = np.arange(n), []
+    for x in (
+        noise(n, seed),
+        waits(0.8, n, seed),
+        noise(n) + 9 * np.exp(-i / 40),
+        0.0 * i,
+        1.0 * i,
+    ):
+        accumulator = MeanAccumulator(0)
+        accumulator._add([x], None)
+        summaries.append(accumulator._summary())
+    for together, cells in zip(Procedure().fit_all(summaries), summaries, strict=True):
+        alone = Procedure().fit(cells)
+        assert (together.problem, together.deleted) == (alone.problem, alone.deleted)
+        assert (together.mean, together.error) == pytest.approx((alone.mean, alone.error))
