@@ -98,7 +98,7 @@ def arviz(x: np.ndarray) -> tuple[float, float]:
 
 
 def judged(estimator: Estimator, x: np.ndarray, mean: float, variance: float) -> Outcome:
-    logging.disable()  # pymbar greets every importer
+    logging.getLogger("pymbar").setLevel(logging.ERROR)  # it greets every importer
     estimate, width = estimator(x) if x.min() < x.max() else (None, None)
     if width is None:
         return Outcome(False, False, math.nan)

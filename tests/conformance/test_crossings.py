@@ -4,12 +4,14 @@ import copy
 import json
 import pickle
 
+import dask.array
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from openmm import unit
 
 from steadystop import (
     ArrayMonitor,
@@ -22,9 +24,12 @@ from steadystop import (
     Study,
     TimeWeightedMonitor,
     analyze,
+    compare,
     replicate,
     select_best,
+    welch,
 )
+from tests.cli import forked
 from tests.cli.support import run
 from tests.series import noise
 
@@ -124,7 +129,7 @@ def test_times_that_only_a_later_name_could_use_get_a_warning():
 
 @pytest.mark.parametrize("policy", ["raise", "omit"])
 def test_a_row_that_lacks_a_series_is_a_gap_by_every_way(policy):
-    rows = [{"a": 1.0, "b": 2.0}, {"a": 50.0}, {"a": 3.0, "b": 2.0}]
+    rows = [{"a": 50.0}, {"a": 1.0, "b": 2.0}, {"a": 50.0}, {"a": 3.0, "b": 2.0}]
     measures = {"m": Measure(formula="mean(a) / mean(b)", nan_policy=policy)}
 
     def direct(study):
@@ -138,12 +143,12 @@ def test_a_row_that_lacks_a_series_is_a_gap_by_every_way(policy):
     for send in (direct, remote):
         study = Study(measures)
         if policy == "raise":
-            with pytest.raises(InputError, match=r"row 2 lacks.*'b'"):
+            with pytest.raises(InputError, match=r"row 1 lacks.*'b'"):
                 send(study)
             continue
         send(study)
         result = study.result()["m"]
-        assert (result.estimate, result.n, result.omitted) == (1, 2, 1)
+        assert (result.estimate, result.n, result.omitted) == (1, 2, 2)
 
 
 @pytest.mark.parametrize(
@@ -159,6 +164,7 @@ def test_time_passes_over_a_row_of_another_sort_but_not_over_a_gap(tmp_path, tex
     words = ["--formula", "r=rate(a)", "--time-column", "t", "--json", *options]
     done = run("analyze", tmp_path / "events", *words)
     assert json.loads(done.stdout)["metrics"]["r"]["estimate"] == rate
+    assert ("if they are missing values" in done.stderr) == (not options)
 
 
 class Marked(np.ndarray):
@@ -193,6 +199,86 @@ def test_a_change_of_unit_is_refused_even_after_a_checkpoint():
                 add(face, kilometres)
     with pytest.raises(InputError, match="different units"):
         analyze([metres, kilometres])
+
+
+def test_replications_and_designs_must_share_their_units():
+    def metres(rng):
+        return Marked.of(rng.random(30), "m")
+
+    def feet(rng):
+        return Marked.of(rng.random(30), "ft")
+
+    def either(rng):
+        return metres(rng) if rng.random() < 0.5 else feet(rng)
+
+    kept = {}
+    assert replicate(metres, n=5, warmup=0, outputs=kept).n == 5
+    calls = [
+        lambda: replicate(either, n=40, warmup=0),
+        lambda: compare(metres, feet, n=5, warmup=0),
+        lambda: select_best({"a": metres, "b": feet}, 1, warmup=0),
+        lambda: welch([*pickle.loads(pickle.dumps(kept)).values(), feet(np.random.default_rng(1))]),
+    ]
+    for call in calls:
+        with pytest.raises(InputError, match="but those before had"):
+            call()
+
+
+@pytest.mark.parametrize("words", [["replicate", "-n", "40"], ["run", "--jobs", "2"]])
+def test_runs_of_a_program_must_print_one_unit(words):
+    script = "[ $(({seed} % 2)) = 0 ] && echo wait=900 ms || echo wait=1.1 s"
+    done = forked.command(*words, "-c", "wait", "--", "sh", "-c", script)
+    assert done.returncode >= 2
+    assert "but those before had" in done.stderr
+
+
+class Percent:
+    """One quantity, which converts to a fraction as pint's and astropy's do."""
+
+    units = "percent"
+    magnitude = 5.0
+
+    def __float__(self):
+        return 0.05
+
+
+def test_one_quantity_is_not_taken_on_another_scale_than_an_array_of_them():
+    with pytest.raises(InputError, match="a value with units"):
+        Monitor().update(Percent())
+    with pytest.raises(InputError, match="a value with units"):
+        analyze([1.0 * unit.kelvin, 2.0 * unit.kelvin], nan_policy="omit")
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda masked: unit.Quantity(masked, unit.kelvin),
+        lambda masked: dask.array.ma.masked_less(dask.array.from_array(masked.data), 0),
+    ],
+)
+def test_a_mask_inside_a_wrapper_holds(wrap):
+    values = wrap(np.ma.masked_less([4.0, -999, 6], 0))
+    result = analyze(values, nan_policy="omit")
+    assert (result.estimate, result.omitted) == (5, 1)
+    assert replicate(lambda rng: values, n=2, warmup=0, nan_policy="omit").estimate == 5
+    with pytest.raises(InputError, match="observation 2"):
+        Monitor().update_many(values)
+
+
+def test_the_elements_of_an_array_keep_their_labels_and_their_form():
+    monitor = ArrayMonitor(names=["a", "b"])
+    with pytest.raises(InputError, match="labels come in the order"):
+        monitor.update_many(pd.DataFrame({"b": [2.0], "a": [1.0]}))
+    with pytest.raises(InputError, match="units"):
+        monitor.update_many(pl.DataFrame({"a": np.ones(2, "m8[ns]"), "b": [1.0, 2.0]}))
+    monitor.update_many(pl.DataFrame({"a": [1, 3], "b": [5.0, 7.0]}))
+    assert [result.estimate for result in monitor.result().values()] == [2, 6]
+    counts = [pd.Series({0: 9, 1: 3}), pd.Series({1: 8, 0: 4})]
+    unnamed = ArrayMonitor()
+    unnamed.update(counts[0])
+    for call in (lambda: unnamed.update(counts[1]), lambda: analyze(counts)):
+        with pytest.raises(InputError, match="labels come in the order"):
+            call()
 
 
 @pytest.mark.parametrize("table", [dict, pd.DataFrame, pl.DataFrame])

@@ -125,7 +125,8 @@ class Feed:
                 self._weigh_by_time(name)
             series = _series(block, column, self.measures_of(name).values())
             if len(series.values.floats):
-                every[name] = series
+                unit = reader.rows.units.get(column, "")  # each copy of a program has its own
+                every[name] = series._replace(values=series.values._replace(unit=unit))
         return Batch(every, stream, sparse=True)
 
     def measures_of(self, series: str) -> dict[str, Measure]:
@@ -160,11 +161,24 @@ class Feed:
             self._session.note(
                 f"averaged over time, as the file says of levels: {listing(levels, 8)}"
             )
+        self._note_rates(skipped)
         pooled = sum(len(streams) for streams in self._streams.values() if len(streams) > 1)
         if pooled:
             self._session.note(self._pooling(pooled))
         runs = sum(reader.rows.runs.count for reader in readers.values())
         return {"runs": runs, "skipped": skipped}
+
+    def _note_rates(self, skipped: Collection[str]) -> None:
+        """An empty cell may mean that nothing happened, or that what happened was not recorded."""
+        for name, state in self.run.states.items():
+            measure = state.measure
+            has_rate = needs_times(measure) and not measure.time_weighted
+            empty = any(f"empty cells in {series!r}" in skipped for series in state.series)
+            if has_rate and empty and measure.nan_policy == "raise":
+                self._session.note(
+                    f"for the rate in {name!r}, a row with all of its cells empty counts as time "
+                    "in which nothing happened; if they are missing values, use --nan-policy omit"
+                )
 
     def _pooling(self, runs: int) -> str:
         for state in list(self.run.states.values())[:8]:

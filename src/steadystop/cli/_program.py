@@ -16,6 +16,7 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.cli._guard import Guard, kill_family
+from steadystop.inputs._batch import check_unit
 from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from steadystop.replications._outputs import SINGLE
@@ -66,6 +67,9 @@ class Program:
             wanted = ()
         reader = Reader(ReadRequest(wanted, omit=self.omit))
         columns = _columns(reader, file, self.in_rows)
+        for name in columns:
+            unit = reader.rows.units.get(name, "")
+            check_unit(f"the values of {name!r}", unit, _launcher.units)
         if not self.notes:
             self.notes[:] = reader.report()
         if wanted:
@@ -108,6 +112,7 @@ class Launcher:
 
     def __init__(self) -> None:
         self.guard: Guard | None = None  # a cluster's worker has none
+        self.units: dict[str, str] = {}  # in which any of them has printed each output
         self._live: set[subprocess.Popen[bytes]] = set()
         self._ending = Event()
 

@@ -11,13 +11,16 @@ from steadystop._errors import InputError
 from steadystop.inputs._numbers import (
     REAL_KINDS,
     UNIT_ATTRIBUTES,
+    has_units,
     is_collection,
+    magnitude,
     number,
     seconds,
     show,
     time_of,
     wrong_form,
 )
+from steadystop.inputs._tables import check_order, columns_of, labels_of
 from steadystop.stats._cells import Floats
 
 
@@ -50,9 +53,15 @@ def is_plain_series(data: Any) -> bool:
 
 def read_array(data: Any) -> Numbers:
     """Of any shape. One item has the shape ()."""
-    if hasattr(data, "__array__"):
+    inner = _unwrapped(data)
+    if inner is not data and is_collection(inner):
+        found = read_array(inner)
+        return found._replace(unit=_unit(data) or found.unit)
+    if hasattr(data, "columns") and not hasattr(data, "iloc"):
+        return _of_frame(data)
+    if hasattr(data, "__array__") and (is_collection(data) or not has_units(data)):
         return _of_array(data)
-    if isinstance(data, Iterable) and not isinstance(data, str | bytes | Mapping):
+    if _is_iterable(data):
         return _of_list(data if isinstance(data, list) else list(data))
     alone = read_items([data])
     return Numbers(alone.floats.reshape(()), misfit=alone.misfit)
@@ -60,8 +69,7 @@ def read_array(data: Any) -> Numbers:
 
 def read_series(data: Any) -> Numbers:
     """Of one dimension, or one column."""
-    listed = isinstance(data, Iterable) and not isinstance(data, str | bytes | Mapping)
-    if not (listed or hasattr(data, "__array__")):
+    if not (_is_iterable(data) or hasattr(data, "__array__")):
         raise InputError(f"expected a series of numbers, not {show(data)}")
     found = read_array(data)
     shape = found.floats.shape
@@ -86,12 +94,41 @@ def read_times(data: Any) -> Numbers:
         floats[np.ma.getmaskarray(found.given)] = math.nan
     else:
         floats = np.array([time_of(item) for item in found.given], np.float64)
-    return Numbers(floats, found.given)
+    return Numbers(floats, found.given, "s")
 
 
 def read_items(items: Sequence[Any]) -> Numbers:
     """Each item is to be one number, even if it is an array."""
     return _of_objects(np.fromiter(items, object, len(items)))
+
+
+def marked(floats: Floats, unit: str) -> Floats:
+    """A plain copy that still has the unit when it is read again, here or in another process."""
+    return floats.astype(np.dtype(np.float64, metadata={"unit": unit}) if unit else np.float64)
+
+
+def _unwrapped(data: Any) -> Any:
+    """The array inside a wrapper, whose own conversion would drop a mask."""
+    if hasattr(type(data), "__dask_graph__") and data.__dask_graph__() is not None:
+        return data.compute()
+    return magnitude(data)
+
+
+def _is_iterable(data: Any) -> bool:
+    if isinstance(data, str | bytes | Mapping) or (has_units(data) and not is_collection(data)):
+        return False
+    return isinstance(data, Iterable)
+
+
+def _of_frame(frame: Any) -> Numbers:
+    """Column by column, since polars would turn dates and durations into numbers."""
+    columns = [read_series(column) for column in columns_of(frame).values()]
+    if not columns:
+        return Numbers(np.empty((0, 0)))
+    misfit = min((column.misfit for column in columns if column.misfit), default=None)
+    if len(columns) == 1 and columns[0].given is not None:
+        return Numbers(columns[0].floats[:, None], columns[0].given[:, None], misfit=misfit)
+    return Numbers(np.column_stack([column.floats for column in columns]), misfit=misfit)
 
 
 def _of_array(data: Any) -> Numbers:
@@ -148,10 +185,7 @@ def _of_rows(items: list[Any]) -> Numbers:
     """Arrays of one shape, each with its own mask and unit; or else single items."""
     if not all(is_collection(item) and not isinstance(item, Mapping) for item in items):
         return read_items(items)
-    try:
-        rows = [read_array(item) for item in items]
-    except TypeError:  # one number with a unit, whose class is also that of arrays
-        return read_items(items)
+    rows = [read_array(item) for item in items]
     shapes = {row.floats.shape for row in rows}
     if len(shapes) > 1:
         raise InputError(
@@ -160,12 +194,16 @@ def _of_rows(items: list[Any]) -> Numbers:
     units = sorted({row.unit for row in rows})
     if len(units) > 1:
         raise InputError(f"the rows are in different units, {units[0]!r} and {units[1]!r}")
+    for item in items[1:]:
+        check_order(labels_of(item), labels_of(items[0]))
     misfits = (Misfit(index, row.misfit.problem) for index, row in enumerate(rows) if row.misfit)
     return Numbers(np.array([row.floats for row in rows]), None, units[0], next(misfits, None))
 
 
 def _unit(data: Any) -> str:
-    if type(data) is np.ndarray or hasattr(data, "iloc"):  # pandas makes attributes of its labels
+    if type(data) is np.ndarray:
+        return str((data.dtype.metadata or {}).get("unit", ""))  # see `marked`
+    if hasattr(data, "iloc"):  # pandas makes attributes of its labels
         return ""
     for name in UNIT_ATTRIBUTES:
         unit = getattr(data, name, None)

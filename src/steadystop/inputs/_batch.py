@@ -77,24 +77,27 @@ def table_batch(
     return Batch(series, stream, passed_over=tuple(name for name in columns if name not in series))
 
 
-def new_units(batch: Batch, known: Mapping[str, str]) -> dict[str, str]:
-    """The units that arrays in the batch are marked with. They must be those `known` from before.
-
-    The numbers are taken as they stand, so a change from metres to kilometres would go unseen.
-    """
-    found = {}
+def units_after(batch: Batch, known: Mapping[str, str]) -> dict[str, str]:
+    """The units that are `known` from before, and those that the batch's arrays are marked with."""
+    units = dict(known)
     for name, series in batch.series.items():
-        for what, numbers in (("values", series.values), ("times", series.times)):
-            if numbers is None or not numbers.unit:
-                continue
-            key = f"the {what} of {name!r}" if name else f"the {what}"
-            if known.get(key, numbers.unit) != numbers.unit:
-                raise InputError(
-                    f"{key} have the units {numbers.unit!r}, but those before had {known[key]!r}; "
-                    "convert them to one unit"
-                )
-            found[key] = numbers.unit
-    return found
+        whose = f" of {name!r}" if name else ""
+        check_unit(f"the values{whose}", series.values.unit, units)
+        if series.times is not None:
+            check_unit(f"the times{whose}", series.times.unit, units)
+    return units
+
+
+def check_unit(what: str, unit: str, known: dict[str, str]) -> None:
+    """Note the first unit of something, and refuse any other.
+
+    Numbers are taken as they stand, so a change from metres to kilometres would go unseen.
+    """
+    if unit and known.setdefault(what, unit) != unit:
+        raise InputError(
+            f"{what} have the units {unit!r}, but those before had {known[what]!r}; "
+            "convert them to one unit"
+        )
 
 
 @contextmanager

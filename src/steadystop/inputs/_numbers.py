@@ -7,7 +7,6 @@ form is always refused, since omitting it would take all the data.
 
 import math
 import reprlib
-from collections.abc import Sized
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -32,9 +31,28 @@ def number(item: Any) -> float:
     if isinstance(item, np.ndarray) and (item.dtype.kind in "mMc" or np.ma.is_masked(item)):
         return math.nan
     try:
-        return float(item) if math.isfinite(item) else math.nan
+        if not math.isfinite(item):
+            return math.nan
+        x = float(item)
     except (TypeError, ValueError, OverflowError):
         return math.nan
+    # A percentage or an angle converts to another number than it has in an array of its kind.
+    if (
+        not isinstance(item, np.generic | int)
+        and has_units(item)
+        and x != np.asarray(magnitude(item))
+    ):
+        return math.nan
+    return x
+
+
+def magnitude(quantity: Any) -> Any:
+    """The plain number or array inside a quantity, in its own unit. Anything else is left."""
+    if hasattr(type(quantity), "value_in_unit"):  # OpenMM
+        return quantity.value_in_unit(quantity.unit)
+    if hasattr(type(quantity), "magnitude"):  # pint
+        return quantity.magnitude
+    return quantity
 
 
 def time_of(item: Any) -> float:
@@ -92,9 +110,11 @@ def has_units(item: Any) -> bool:
 
 
 def is_collection(item: Any) -> bool:
-    if isinstance(item, str | bytes):
+    try:
+        len(item)  # one number with a unit may be of a class that has a length, and yet refuse
+    except TypeError:
         return False
-    return isinstance(item, Sized) and getattr(item, "shape", None) != ()
+    return not isinstance(item, str | bytes)
 
 
 def show(item: object) -> str:

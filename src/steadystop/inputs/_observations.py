@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from steadystop._errors import InputError, unknown
+from steadystop._errors import InputError
 from steadystop.inputs._arrays import Numbers
-from steadystop.inputs._batch import Batch, Places, Series, naming, series_batch
+from steadystop.inputs._batch import Batch, Places, Series, check_unit, naming, series_batch
 from steadystop.inputs._finite import all_finite
 from steadystop.inputs._numbers import MAX_TIME, show
 from steadystop.stats._cells import Floats
@@ -72,9 +72,14 @@ def observe(
     return Observations(values, usable, times, first.places, before)
 
 
-def usable_values(values: Any, omit: bool, fewest: int = 0) -> Floats:
-    """A series that stands alone, without its gaps."""
-    found = observe(series_batch("", values), [""], Position(), omit=omit, timed=False)
+def usable_values(
+    values: Any, omit: bool, fewest: int = 0, units: dict[str, str] | None = None
+) -> Floats:
+    """A series that stands alone, without its gaps. `units` is as for `check_unit`."""
+    batch = series_batch("", values)
+    if units is not None:
+        check_unit("the values", batch.series[""].values.unit, units)
+    found = observe(batch, [""], Position(), omit=omit, timed=False)
     usable = found.values[0] if found.usable is None else found.values[0][found.usable]
     if len(usable) < fewest:
         raise InputError(f"at least {fewest} values are needed, and there are {len(usable)}")
@@ -161,10 +166,10 @@ def _padded(
                 times[present] = part.times.floats
         if not (omit or batch.sparse or present.all()):
             row = seen + int(np.argmin(present)) + 1
-            if name not in parts:
-                known = [*batch.series, *batch.passed_over]
-                raise InputError(f"row {row} lacks an {unknown('series', name, known)}")
-            raise InputError(f"row {row} lacks {name!r}; nan_policy='omit' skips such rows")
+            raise InputError(
+                f"row {row} lacks {name!r}, one of {list(names)}, which are read together; "
+                "nan_policy='omit' skips such rows"
+            )
         padded[name] = Series(Numbers(floats), Numbers(times), places, in_rows=True)
     return padded
 

@@ -1,5 +1,6 @@
 """Users' tables as named columns, and the names of an array's elements."""
 
+import reprlib
 from collections.abc import Mapping, Sequence
 from math import prod
 from typing import Any
@@ -66,6 +67,22 @@ def _sized(name: object, values: Any) -> Any:
         except TypeError:
             raise InputError(f"the column {name!r} is {values!r}, not a series") from None
     return values
+
+
+def labels_of(step: Any) -> list[str]:
+    """The names that a pandas series gives its items; none for anything else."""
+    if hasattr(step, "iloc") and step.ndim == 1:
+        return [str(label) for label in step.index]
+    return []
+
+
+def check_order(labels: Sequence[str], expected: Sequence[str]) -> None:
+    """The elements of an array are told apart by position, whatever they are called."""
+    if list(labels) != list(expected) and sorted(labels) == sorted(expected):
+        raise InputError(
+            f"the labels come in the order {reprlib.repr(labels)}, not {reprlib.repr(expected)}; "
+            "elements are taken by position, so put them in one order, or give a plain array"
+        )
 
 
 def element_names(shape: tuple[int, ...], names: Sequence[str] | None = None) -> list[str]:

@@ -11,9 +11,9 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.inputs._arrays import Numbers, read_array
-from steadystop.inputs._batch import Batch, Series, new_units
+from steadystop.inputs._batch import Batch, Series, units_after
 from steadystop.inputs._observations import Position
-from steadystop.inputs._tables import element_names
+from steadystop.inputs._tables import check_order, element_names, labels_of
 from steadystop.measures._accumulator import NEVER
 from steadystop.measures._arrays import ArrayAccumulator, Element
 from steadystop.measures._chunk import Chunk
@@ -91,6 +91,7 @@ class ArrayMonitor(Face):
         own, shared = split(settings)
         self._names = None if names is None else _distinct(names)
         self._chains = flag("chains", chains)
+        self._labels: list[str] = []  # of the first step that had any
         self._shape: tuple[int, ...] | None = None
         self._direct: tuple[int, ...] | None = None  # the shape of a step that needs no preparing
         measure = Measure(rel_tol=rel_tol, abs_tol=abs_tol, **own)
@@ -107,12 +108,17 @@ class ArrayMonitor(Face):
                 if whole.n >= self._due or self._run.clocked:
                     self._poll()
                 return self._run.stopped
+        self._check_labels(labels_of(array))
         step = read_array(array)
         misfit = None if step.misfit is None else step.misfit._replace(row=0)
         return self._add(Numbers(step.floats[None], unit=step.unit, misfit=misfit))
 
     def update_many(self, arrays: Any) -> bool:
         """Add the steps along axis 0 of `arrays`, as `update` would; none if any is refused."""
+        if hasattr(arrays, "columns"):
+            self._check_labels([str(label) for label in arrays.columns])
+        elif isinstance(arrays, list | tuple) and arrays:
+            self._check_labels(labels_of(arrays[0]))
         steps = read_array(arrays)
         if not steps.floats.ndim:
             raise InputError("update_many takes an array with the steps along axis 0")
@@ -161,12 +167,12 @@ class ArrayMonitor(Face):
         shape = steps.floats.shape[1:]
         self._check_shape(shape)
         batch = Batch({"": Series(steps)})
-        units = new_units(batch, self._run.units)
+        units = units_after(batch, self._run.units)
         before = Position() if self._shape is None else position(self._whole.rows)
         chunk = Chunk(kind_of(self._measure), batch, [""], before)
         if self._shape is None:
             self._begin(shape, chunk.length if finished else 0)
-        self._run.units |= units
+        self._run.units = units
         whole = self._whole
         try:
             while chunk.done < chunk.length and not finished:
@@ -175,6 +181,11 @@ class ArrayMonitor(Face):
         finally:  # what follows a callback that raised still counts
             whole.add(chunk.take())
         return self.stopped
+
+    def _check_labels(self, labels: list[str]) -> None:
+        check_order(labels, self._names or ())
+        check_order(labels, self._labels)
+        self._labels = self._labels or labels
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
         if self._shape is not None and shape != self._shape:
@@ -247,6 +258,7 @@ class ArrayMonitor(Face):
         array = stored.array
         self._names = array.names
         self._chains = array.chains
+        self._labels = []
         self._shape = None
         self._direct = None
         if array.shape is not None:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from steadystop._errors import InputError, unknown
-from steadystop.inputs._batch import Batch, Series, new_units, table_batch
+from steadystop.inputs._batch import Batch, Series, table_batch, units_after
 from steadystop.inputs._tables import check_width
 from steadystop.measures._accumulator import NEVER
 from steadystop.measures._chunk import Chunk
@@ -30,7 +30,7 @@ class Intake(Router):
         self.default = default
         self.joint = Joint(confidence, 0)
         self.adaptable: set[str] = set()  # measures that become time-weighted if times come first
-        self.units: dict[str, str] = {}  # see `new_units`
+        self.units: dict[str, str] = {}  # see `units_after`
         self.states: dict[str, MeasureState] = {}
         self._readers: dict[str, dict[str, MeasureState]] = {}  # by the series that they read
         self.add_measures(measures)
@@ -80,7 +80,7 @@ class Intake(Router):
         """Check a batch. Unless that raises, its new names and its stream join the run."""
         if not isinstance(batch.stream, str):
             raise InputError(f"stream must be a name, not {batch.stream!r}")
-        units = new_units(batch, self.units)
+        units = units_after(batch, self.units)
         fed: dict[MeasureState, StoppingRule] = {}  # each with its rule, as it is to be
         new: list[MeasureState] = []
         for name, series in batch.series.items():
@@ -100,7 +100,7 @@ class Intake(Router):
             state.rule = fed[state]
             state.accumulators[batch.stream] = accumulator
         self._join(new)
-        self.units |= units
+        self.units = units
         return work
 
     def new_route(self, names: tuple[Any, ...], timed: bool, stream: str) -> Route:
@@ -166,7 +166,7 @@ class Intake(Router):
 
         closed = self.default is None  # so that a spare name is read by nothing
         if reads_rows(state.measure):
-            if len(absent) < len(state.series) or (spare and closed):
+            if spare and closed:
                 return True
             return bool(get_close_matches(absent[0], names, 1, 0.75))
         if len(spare) == len(names) and closed:

@@ -18,10 +18,10 @@ from steadystop._errors import InputError
 from steadystop.inputs._batch import (
     Batch,
     Series,
-    new_units,
     row_batch,
     series_batch,
     table_batch,
+    units_after,
     value_batch,
 )
 from steadystop.inputs._finite import all_finite
@@ -197,7 +197,7 @@ class Client(Buffer):
 
     def _admit(self, batch: Batch) -> list[tuple[Lane, Observations]]:
         """Check a batch here, since the server's refusal would come too late to mend."""
-        units = new_units(batch, self._units)
+        units = units_after(batch, self._units)
         new: dict[str, Lane] = {}
         admitted = []
         for name, series in batch.series.items():
@@ -216,7 +216,7 @@ class Client(Buffer):
             self._timed[lane.index] = lane.timed
             self._names.append(name.encode())
             self._lanes[name] = lane
-        self._units |= units
+        self._units = units
         return admitted
 
     def _server_omits(self) -> bool:

@@ -75,6 +75,7 @@ class OutputTable:
         self.count = 0
         self.deleted: dict[str, int] = {}  # from each replication, where the output is a series
         self.halves = OutputTable(default, measures, False) if antithetic else None  # unpaired
+        self.units: dict[str, str] = {}  # that outputs are marked with
         self._default = default
         self._printed = printed
         self._paired = paired or antithetic
@@ -167,7 +168,8 @@ class OutputTable:
             }
         self._columns = {name: SampleColumn() for name in self.measures}
         self._readers = {
-            name: OutputReader(name, it, self._printed) for name, it in self.measures.items()
+            name: OutputReader(name, it, self._printed, self.units)
+            for name, it in self.measures.items()
         }
 
     def _parts(self, output: dict[str, Any], series: list[str]) -> list[Any]:

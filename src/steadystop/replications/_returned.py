@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._arrays import read_series
-from steadystop.inputs._numbers import has_units, number, wrong_form
+from steadystop.inputs._arrays import marked, read_series
+from steadystop.inputs._numbers import has_units, is_collection, number, wrong_form
 from steadystop.inputs._tables import field_names
 
 
@@ -45,7 +45,7 @@ def _plain_part(part: Any) -> Any:
 
 
 def _is_series(part: Any) -> bool:
-    if isinstance(part, str | bytes):
+    if isinstance(part, str | bytes) or (has_units(part) and not is_collection(part)):
         return False
     return isinstance(part, Iterable) and getattr(part, "ndim", 1) != 0
 
@@ -53,11 +53,11 @@ def _is_series(part: Any) -> bool:
 def _plain_series(part: Any) -> Any:
     try:
         series = read_series(part)
-    except (InputError, TypeError):
-        return WrongForm(wrong_form(part) if has_units(part) else reprlib.repr(part))
+    except InputError as error:
+        return WrongForm(f"{reprlib.repr(part)} ({error})")
     if series.misfit is not None:
         return WrongForm(f"a series that holds {series.misfit.problem}")
-    return series.floats.copy()
+    return marked(series.floats, series.unit)
 
 
 def _named_parts(output: Any) -> Mapping[Any, Any] | None:

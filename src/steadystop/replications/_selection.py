@@ -72,6 +72,8 @@ class Selection:
         self.count = 0  # replications of all designs
         self._sign = -1 if flag("minimize", minimize) else 1
         self._tables = [deepcopy(table) for _ in designs]
+        for its_table in self._tables:
+            its_table.units = table.units  # designs are compared, so they must share them
         self._latest = np.zeros(len(designs))  # each design's term in this round
         self._first = count("min_n", plan.least(self._measure) or FIRST_ROUNDS, least=2)
         self._screen = Screen(

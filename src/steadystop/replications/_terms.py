@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._arrays import Numbers
-from steadystop.inputs._batch import Batch, Series
+from steadystop.inputs._arrays import Numbers, read_array
+from steadystop.inputs._batch import Batch, Series, check_unit
 from steadystop.inputs._observations import Observations, Position
 from steadystop.measures._chunk import Chunk
 from steadystop.measures._program import Slot
@@ -44,8 +44,14 @@ def within_run(measure: Measure) -> Measure:
 class OutputReader:
     """Reads one measure's part of each output."""
 
-    def __init__(self, name: str, measure: Measure, empty_cells: bool) -> None:
-        """With `empty_cells`, NaN in a series marks one, and so no observation."""
+    def __init__(
+        self, name: str, measure: Measure, empty_cells: bool, units: dict[str, str]
+    ) -> None:
+        """With `empty_cells`, NaN in a series marks one, and so no observation.
+
+        `units` are those that outputs have had so far, in any replication of any design.
+        """
+        self._units = units
         self._empty_cells = empty_cells
         self.measure = measure
         self.series = series_of(name, measure)
@@ -80,6 +86,7 @@ class OutputReader:
         """A series, a number, or NaN for one that is to be omitted."""
         if isinstance(part, np.ndarray):
             self._check_series(label)
+            check_unit(f"the values of the {label}", read_array(part).unit, self._units)
             return part
         if isinstance(part, float | int) and math.isfinite(part):
             return float(part)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
+from steadystop.inputs._arrays import read_array
 from steadystop.inputs._observations import usable_values
 from steadystop.settings._values import confidence_level, count
 from steadystop.stats._cells import Floats
@@ -147,13 +148,15 @@ def _stack(ensemble: Any) -> Floats:
     if isinstance(ensemble, Mapping):
         ensemble = ensemble.values()
     elif hasattr(ensemble, "__array__"):  # iterating a DataFrame would give its labels
-        ensemble = np.atleast_1d(np.asanyarray(ensemble))
+        whole = read_array(ensemble)
+        ensemble = np.atleast_1d(whole.floats if whole.given is None else whole.given)
     if not isinstance(ensemble, Iterable):
         raise InputError(f"expected a series for each replication, not {ensemble!r}")
     rows = []
+    units: dict[str, str] = {}
     for index, series in enumerate(ensemble):
         try:
-            values = usable_values(series, omit=False)
+            values = usable_values(series, omit=False, units=units)
             if len(values) < _SHORTEST:
                 raise InputError(f"{_SHORTEST} observations are needed, and it has {len(values)}")
         except InputError as error:
