@@ -117,15 +117,19 @@ class Case:
     def parts(self):
         return [slice(start, start + self.chunk) for start in range(0, self.rows, self.chunk)]
 
-    def kept(self, name, stream, part=slice(None)):
-        """What the manual says is left for a kind: whole rows, after the warm-up."""
+    def kept(self, name, stream, part=slice(None), by_place=False):
+        """What the manual says is left for a kind: whole rows, after the warm-up.
+
+        That counts observations, or in a series that a model returns, it goes `by_place`.
+        """
         rows = {series: values[part] for series, values in self.columns(stream).items()}
         times = self.seconds(stream)[part].astype(float)
         rows["span"] = np.diff(times, prepend=times[0])
         whole = np.isfinite([rows[series] for series in KINDS[name].series]).all(0)
         rows = {series: values[whole] for series, values in rows.items()}
         if "level" not in KINDS[name].traits:
-            return {series: values[self.warmup :] for series, values in rows.items()}
+            start = whole[: self.warmup].sum() if by_place else self.warmup
+            return {series: values[start:] for series, values in rows.items()}
         ends = np.maximum(times[whole], times[whole][0] + self.warmup)
         return rows | {"held": np.diff(ends, append=ends[-1])}
 

@@ -320,9 +320,12 @@ def long_run(case, name):
     return OneRun([case.kept(name, stream) for stream in range(case.streams)])
 
 
-def short_runs(case, name):
-    starts = range(0, case.rows, RUN_LENGTH)
-    return ManyRuns([case.kept(name, 0, slice(start, start + RUN_LENGTH)) for start in starts])
+def short_runs(case, name, by_place=False):
+    parts = [slice(start, start + RUN_LENGTH) for start in range(0, case.rows, RUN_LENGTH)]
+    return ManyRuns([case.kept(name, 0, part, by_place) for part in parts])
+
+
+returned_runs = partial(short_runs, by_place=True)
 
 
 class Face(NamedTuple):
@@ -425,7 +428,7 @@ FACES = {
         "replicate",
         f"{ALL} resume",
         NO_TIMES | OF_SERIES,
-        short_runs,
+        returned_runs,
     ),
     "compare numbers": Face(
         single(comparison, length=1), "compare", f"{ALL} single", NO_TIMES | UNPAIRED
@@ -435,7 +438,7 @@ FACES = {
         "compare",
         ALL,
         NO_TIMES | UNPAIRED | {"event": "is a series"},
-        short_runs,
+        returned_runs,
     ),
     "select_best of numbers": Face(
         single(selection, length=1), "select_best", f"{ALL} single", NO_TIMES | UNRANKED
@@ -445,7 +448,7 @@ FACES = {
         "select_best",
         ALL,
         NO_TIMES | UNRANKED | {"event": "is a series"},
-        short_runs,
+        returned_runs,
     ),
     "steadystop analyze": Face(
         partial(command, words=lambda files: ["analyze", *files]),

@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import replace
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -84,6 +85,15 @@ def measures_for(face, case, names):
     return {name: case.keywords(name, face.kept(case, name)) for name in names}
 
 
+@cache
+def standard_error(name, condition, single):
+    """By one way, from the plainest form of the same data. The others must agree with it."""
+    face = FACES["analyze independent rows" if single else "Study.update_rows"]
+    plain = {"form": FORMS["NaN"], "nan_policy": "omit", "clock": "numbers", "pause": "none"}
+    case = fitted(face, replace(CASES[condition], **plain, chunk=1000))
+    return face.feed(case, measures_for(face, case, [name]), None)[name].standard_error
+
+
 def failures():
     return InputError, steadystop.ReplicationError
 
@@ -106,7 +116,15 @@ def test_each_cell_is_right_or_refused(way, condition, tmp_path):
         if face.counts_rows:
             omitted = case.omitted(name)
             assert result.n == case.rows * case.streams - omitted, name
-            assert result.omitted == omitted or case.nan_policy == "raise", name
+            assert result.omitted == omitted, name
+        if (
+            face.counts_rows
+            and face.through not in ("compare", "select_best")
+            and "chain" not in way
+        ):
+            error = standard_error(name, condition, "single" in face.offers)
+            assert result.standard_error == pytest.approx(error), name
+        assert ("Controls" in result.reason) == (name == "controlled") or not result.standard_error
     refused = [name for name in names if name not in accepted]
     for name in refused[:: 1 if face.is_quick else 4]:
         with pytest.raises(failures(), match="|".join(refusals(face, case, name))):

@@ -51,6 +51,7 @@ DISAGREEING = {
         "x": normal(10 + 10 * (k % 2), k),
         "y": normal(5 + 5 * (k % 2), k + 9),
     },
+    "var(x)": lambda k: {"x": normal(1e10 + 6 * (k % 2), k)},
     "mean(x) - mean(y)": lambda k: {"x": normal(k % 2, k), "y": normal(k % 2, k + 9)},
     "var(x) + var(y)": lambda k: {"x": normal(0, k, 1 + k % 2), "y": normal(0, k + 9, 2 - k % 2)},
     "mean(x) + var(y)": lambda k: {"x": normal(5, k), "y": np.full(4000, k % 2)},
@@ -106,6 +107,8 @@ def test_series_of_unequal_length_may_not_meet_in_one_statistic():
     assert replicate(day, formula="mean(c * a**2) / mean(b)", **settings).estimate == 7.5
     with pytest.raises(ReplicationError, match="differ in length"):
         replicate(day, formula="mean(a * b)", **settings)
+    with pytest.raises(ReplicationError, match="differ in length"):  # one item would broadcast
+        replicate(day, formula="mean(a * b)", **settings | {"warmup": 3})
 
 
 def test_the_server_refuses_times_that_nothing_uses():
@@ -151,20 +154,60 @@ def test_a_row_that_lacks_a_series_is_a_gap_by_every_way(policy):
         assert (result.estimate, result.n, result.omitted) == (1, 2, 2)
 
 
-@pytest.mark.parametrize(
-    ("text", "options", "rate"),
-    [
-        ("t,a,b\n0,1,\n1,,7\n2,1,\n3,,7\n4,1,\n", [], 0.5),
-        ("t,a,b\n0,1,\n1,,7\n2,1,\n3,,7\n4,1,\n", ["--nan-policy", "omit"], 1),
-        ("t=0 a=1\nt=1 b=7\nt=2 a=1\nt=3 b=7\nt=4 a=1\n", ["--nan-policy", "omit"], 0.5),
-    ],
-)
-def test_time_passes_over_a_row_of_another_sort_but_not_over_a_gap(tmp_path, text, options, rate):
+EVENTS = {
+    "empty cells": ("t,a,b\n0,1,\n1,,7\n2,1,\n3,,7\n4,1,\n", 1, 2),
+    "nulls": ("".join(f'{{"t": {t}, "a": {"null" if t % 2 else 1}}}\n' for t in range(5)), 1, 2),
+    "rows of two sorts": ("t=0 a=1\nt=1 b=7\nt=2 a=1\nt=3 b=7\nt=4 a=1\n", 0.5, 0),
+}
+
+
+@pytest.mark.parametrize("policy", ["raise", "omit"])
+@pytest.mark.parametrize("form", EVENTS)
+def test_time_passes_over_a_row_of_another_sort_but_not_over_a_gap(tmp_path, form, policy):
+    text, rate, omitted = EVENTS[form]
     (tmp_path / "events").write_text(text)
-    words = ["--formula", "r=rate(a)", "--time-column", "t", "--json", *options]
-    done = run("analyze", tmp_path / "events", *words)
-    assert json.loads(done.stdout)["metrics"]["r"]["estimate"] == rate
-    assert ("if they are missing values" in done.stderr) == (not options)
+    (tmp_path / "study.toml").write_text(
+        f"[measures.a]\n[measures.r]\nformula = 'rate(a)'\nnan_policy = '{policy}'"
+    )
+    words = ["--config", "study.toml", "--time-column", "t", "--json"]
+    done = run("analyze", "events", *words, cwd=tmp_path)
+    result = json.loads(done.stdout)["metrics"]["r"]
+    assert (result["estimate"], result["omitted"]) == (rate, omitted)
+    assert ("together with its time" in done.stderr) == bool(omitted)
+
+
+def test_dates_do_not_go_on_from_plain_times():
+    dates = pd.date_range("2024-01-01", periods=3, freq="s")
+    monitor = TimeWeightedMonitor()
+    monitor.update(0, 0)
+    study = Study(default=Measure())
+    study.update("x", 0, time=0)
+    for call in (lambda: monitor.update(dates[0], 1), lambda: study.update("x", 1, time=dates[0])):
+        with pytest.raises(InputError, match="'dates', but those before had 'numbers'"):
+            call()
+
+
+@pytest.mark.parametrize("unit", ["Y", "M", "W", "ps", "as"])
+def test_any_resolution_of_durations_gives_the_time_average(unit):
+    times = np.array([0, 3000, 4000], f"m8[{unit}]")
+    assert analyze([2, 6, 0], times=times, warmup=0).estimate == pytest.approx(3)
+
+
+def test_a_client_keeps_dates_that_are_not_the_times_to_itself():
+    study = Study({"x": Measure()})
+    with Server(study, "tcp://127.0.0.1:*") as server, Client(server.address) as client:
+        client.update_rows({"day": pd.date_range("2024-01-01", periods=2), "x": [1, 3]})
+    assert study.result()["x"].estimate == 2
+
+
+def test_a_masked_array_of_objects_keeps_its_mask():
+    values = np.ma.array(np.array([1, -999, 3], object), mask=[0, 1, 0])
+    assert analyze(values, nan_policy="omit").estimate == 2
+
+
+def test_kept_outputs_may_be_of_any_numeric_type():
+    kept = {0: np.array([5, 7]), 1: np.float32(4)}
+    assert replicate(print, n=2, warmup=0, nan_policy="omit", outputs=kept).estimate == 5
 
 
 class Marked(np.ndarray):
@@ -348,6 +391,9 @@ def test_settings_that_one_measure_cannot_use_are_named():
         Study({"a": Measure(rel_tol=0.1, restart_on_change=True), "b": Measure()})
     with pytest.warns(UserWarning, match="min_n has no effect"):
         replicate(lambda rng: rng.random(), None, max_n=5, min_n=3)
+    measures = {"a": Measure(abs_tol=1), "b": Measure(min_n=500)}
+    with pytest.warns(UserWarning, match="min_n has no effect"):
+        replicate(lambda rng: {"a": rng.random(), "b": 0}, measures=measures)
 
 
 _OPERATORS = st.sampled_from(["+", "-", "*", "/", "**", "<", "<=", ">", ">="])

@@ -159,19 +159,22 @@ def test_an_unknown_keyword_is_a_type_error():
     rel_tol=st.sampled_from([None, 0.05, 0.02, 1e-4]),
     warmup=st.sampled_from(["auto", 40_000]),
     max_n=st.sampled_from([None, 70_000]),
-    first=st.integers(0, 50_000),
+    first=st.integers(3000, 50_000),
     gap=st.none() | st.integers(0, 49_999),
 )
 def test_a_long_array_acts_as_short_ones_do(rel_tol, warmup, max_n, first, gap):
     x = waits(0.5, 160_000)
     long, short = (Monitor(rel_tol, warmup=warmup, max_n=max_n) for _ in range(2))
-    long.update_many(x[:first])
+    for monitor in (long, short):
+        monitor.update_many(x[:3000])
+        monitor.resume()
+    long.update_many(x[3000:first])
     if gap is not None:
         spoilt = np.where(np.arange(50_000) == gap, np.inf, x[:50_000])
         with pytest.raises(InputError, match=f"observation {first + gap + 1} "):
             long.update_many(spoilt)
     for part in np.split(x[first:], [50_000]):
         long.update_many(part)
-    for part in np.split(x, 16):
+    for part in np.split(x[3000:], 20):
         short.update_many(part)
     assert pickle.dumps(long) == pickle.dumps(short)

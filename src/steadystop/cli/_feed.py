@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from steadystop.cli._input import Input
 from steadystop.cli._session import Session
 from steadystop.inputs._arrays import read_array
 from steadystop.inputs._batch import Batch, Series
+from steadystop.inputs._finite import all_finite
 from steadystop.measures import _wording as words
 from steadystop.monitors._engine import RunEngine
 from steadystop.readers._block import Block
@@ -62,6 +64,7 @@ class Feed:
         self._each_group: dict[str, Measure] = {}
         self._groups: set[str] = set()
         self._levels: set[str] = set()
+        self._begun: set[str] = set()  # the series that have had a value
         self._streams: defaultdict[str, set[str]] = defaultdict(set)  # by group
         session.follow(self.run)
 
@@ -115,19 +118,42 @@ class Feed:
         names = self._name(found)
         if block.group:
             self._add_groups(reader, block)
-        columns = {name: found.get(asked, "") for asked, name in names.items()}
+        if names:
+            columns = {name: found.get(asked, "") for asked, name in names.items()}
+        else:  # nothing was chosen, so every column is measured
+            columns = {name: name for name in block.columns}
         every = {}
-        for name, column in (columns or {name: name for name in block.columns}).items():
+        for name, column in columns.items():
             if column not in block.columns:
                 continue
             name = _within(block.group, name)
             if block.levels and not self._own and name not in self._levels:
                 self._weigh_by_time(name)
-            series = _series(block, column, self.measures_of(name).values())
+            unit = reader.rows.units.get(column, "")  # each copy of a program has its own
+            series = self._series(block, column, name, unit)
             if len(series.values.floats):
-                unit = reader.rows.units.get(column, "")  # each copy of a program has its own
-                every[name] = series._replace(values=series.values._replace(unit=unit))
-        return Batch(every, stream, sparse=True)
+                every[name] = series
+        return Batch(every, stream, from_file=True)
+
+    def _series(self, block: Block, column: str, name: str, unit: str) -> Series:
+        """One column, with a gap for each empty cell."""
+        readers = self.measures_of(name).values()
+        values = block.columns[column]
+        rows: Any = slice(None)
+        if not all_finite(np.ascontiguousarray(values)):
+            bad = values == np.inf if block.sparse else np.isinf(values)
+            if bad.any() and any(measure.nan_policy == "raise" for measure in readers):
+                raise InputError(f"line {block.lines[bad][0]}: {column!r} is not a finite number.")
+            rows = ~np.isnan(values) if block.sparse else np.ones(len(values), bool)
+            if not (self._names or name in self._begun):  # it may be a column with no number
+                rows &= np.logical_or.accumulate(np.isfinite(values) | bad)
+        numbers = read_array(values[rows])._replace(unit=unit)
+        if len(numbers.floats):
+            self._begun.add(name)
+        times = None
+        if block.times is not None and any(map(needs_times, readers)):
+            times = read_array(block.times[rows])
+        return Series(numbers, times, block.lines[rows], in_rows=any(map(reads_rows, readers)))
 
     def measures_of(self, series: str) -> dict[str, Measure]:
         """The measures that read a series."""
@@ -174,10 +200,11 @@ class Feed:
             measure = state.measure
             has_rate = needs_times(measure) and not measure.time_weighted
             empty = any(f"empty cells in {series!r}" in skipped for series in state.series)
-            if has_rate and empty and measure.nan_policy == "raise":
+            if has_rate and empty:
                 self._session.note(
-                    f"for the rate in {name!r}, a row with all of its cells empty counts as time "
-                    "in which nothing happened; if they are missing values, use --nan-policy omit"
+                    f"for the rate in {name!r}, a row with an empty cell is left out together with "
+                    "its time; if that cell means that nothing happened, write 0 in it, or leave "
+                    "out such rows with --where"
                 )
 
     def _pooling(self, runs: int) -> str:
@@ -190,28 +217,6 @@ class Feed:
     def reader(self) -> Reader:
         """For a source that is still being written."""
         return Reader(replace(self.request, live=True))
-
-
-def _series(block: Block, column: str, readers: Collection[Measure]) -> Series:
-    """One column. With `--nan-policy omit` its empty cells are gaps, as they are in Python.
-
-    Otherwise they are no observations at all, like a name that a row does not have.
-    """
-    values = block.columns[column]
-    times = block.times if any(map(needs_times, readers)) else None
-    lines = block.lines
-    omit = all(measure.nan_policy == "omit" for measure in readers)
-    if not np.isfinite(values).all():
-        bad = np.isinf(values)
-        if bad.any() and not omit:
-            raise InputError(f"line {lines[bad][0]}: {column!r} is not a finite number.")
-        if block.sparse or not omit:
-            present = ~np.isnan(values)
-            values = values[present]
-            lines = lines[present]
-            times = None if times is None else times[present]
-    when = None if times is None else read_array(times)
-    return Series(read_array(values), when, lines, in_rows=any(map(reads_rows, readers)))
 
 
 def _within(group: str, name: str) -> str:

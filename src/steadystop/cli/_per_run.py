@@ -22,7 +22,7 @@ def analyze_runs(blocks: Iterable[Block], reader: Reader, feed: Feed, session: S
     means = _read(blocks, reader, feed)
     extra = feed.report({"": reader})
     measures = feed.run.measures | {name: its.measure for name, its in means.items()}
-    if not means or len(means) < len(measures):
+    if not means or len(means) < len(measures) or any(its.is_empty for its in means.values()):
         raise InputError("a chosen column holds no numbers.")
     _note_runs(means, reader.rows.runs.count, session)
     settings = feed.run.budget.settings

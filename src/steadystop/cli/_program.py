@@ -17,6 +17,7 @@ import numpy as np
 from steadystop._errors import InputError
 from steadystop.cli._guard import Guard, kill_family
 from steadystop.inputs._batch import check_unit
+from steadystop.readers._block import NULL
 from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from steadystop.replications._outputs import SINGLE
@@ -93,7 +94,9 @@ def _columns(reader: Reader, file: IO[bytes], in_rows: Collection[str]) -> dict[
         if block.levels:
             raise InputError("its values hold over time; print their time average")
         for name, values in block.columns.items():
-            parts[name].append(values[~np.isnan(values)] if block.sparse else values)
+            parts[name].append(
+                values[~(np.isnan(values) | (values == NULL))] if block.sparse else values
+            )
     aligned = {reader.rows.columns.found.get(name, name) for name in in_rows}
     columns = {}
     for name, pieces in parts.items():

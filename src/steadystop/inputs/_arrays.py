@@ -13,6 +13,7 @@ from steadystop.inputs._numbers import (
     UNIT_ATTRIBUTES,
     has_units,
     is_collection,
+    is_date,
     magnitude,
     number,
     seconds,
@@ -22,6 +23,8 @@ from steadystop.inputs._numbers import (
 )
 from steadystop.inputs._tables import check_order, columns_of, labels_of
 from steadystop.stats._cells import Floats
+
+DATES = "dates"  # in place of the unit of times
 
 
 class Misfit(NamedTuple):
@@ -38,6 +41,12 @@ class Numbers(NamedTuple):
     given: Any = None  # the items themselves, for a message, if they were not floats
     unit: str = ""  # that the array as a whole is marked with
     misfit: Misfit | None = None
+
+    @property
+    def has_dates(self) -> bool:
+        if self.misfit is None or self.given is None:
+            return False
+        return is_date(self.given[self.misfit.row])
 
     def item(self, row: int) -> Any:
         return self.floats[row] if self.given is None else self.given[row]
@@ -84,17 +93,18 @@ def read_series(data: Any) -> Numbers:
     return found._replace(floats=found.floats[:, 0], given=given)
 
 
-def read_times(data: Any) -> Numbers:
-    """A series in which dates and durations count in seconds."""
-    found = read_series(data)
-    if found.misfit is None or found.given is None:
-        return found
-    if found.given.dtype.kind in "mM":
-        floats = seconds(np.asarray(found.given))
-        floats[np.ma.getmaskarray(found.given)] = math.nan
+def as_times(series: Numbers) -> Numbers:
+    """The same series, with its dates and durations as seconds."""
+    given = series.given
+    if series.misfit is None or given is None:
+        return series
+    items = np.ma.getdata(given)
+    if items.dtype.kind in "mM":
+        floats = seconds(items)
     else:
-        floats = np.array([time_of(item) for item in found.given], np.float64)
-    return Numbers(floats, found.given, "s")
+        floats = np.array([time_of(item) for item in items], np.float64)
+    floats[np.ma.getmaskarray(given)] = math.nan
+    return Numbers(floats, given, DATES if series.has_dates else "s")
 
 
 def read_items(items: Sequence[Any]) -> Numbers:
@@ -150,14 +160,17 @@ def _of_array(data: Any) -> Numbers:
 
 
 def _of_objects(given: Any) -> Numbers:
-    if given.dtype.kind in "mM":
-        floats = np.full(given.shape, math.nan)
+    items = np.ma.getdata(given)
+    if items.dtype.kind in "mM":
+        floats = np.full(items.shape, math.nan)
     else:
-        floats = np.array([number(item) for item in given.flat], np.float64).reshape(given.shape)
-    for index in np.flatnonzero(np.isnan(floats)).tolist():
-        problem = wrong_form(given.flat[index])
+        floats = np.array([number(item) for item in items.flat], np.float64).reshape(items.shape)
+    masked = np.ma.getmaskarray(given)
+    floats[masked] = math.nan
+    for index in np.flatnonzero(np.isnan(floats) & ~masked).tolist():
+        problem = wrong_form(items.flat[index])
         if problem is not None:
-            row = index // math.prod(given.shape[1:])
+            row = index // math.prod(items.shape[1:])
             return Numbers(floats, given, misfit=Misfit(row, problem))
     return Numbers(floats, given)
 

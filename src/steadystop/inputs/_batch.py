@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from steadystop._errors import InputError, unknown
-from steadystop.inputs._arrays import Numbers, read_items, read_series, read_times
-from steadystop.inputs._numbers import time_of
+from steadystop.inputs._arrays import DATES, Numbers, as_times, read_items, read_series
 from steadystop.inputs._tables import columns_of
 
 Places: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[np.int64]]
@@ -30,14 +30,16 @@ class Batch(NamedTuple):
 
     series: Mapping[str, Series]
     stream: str = ""
-    omit: bool = False  # gaps are skipped, whatever the measures say
-    sparse: bool = False  # so is a row that has only some of a measure's series, as in a file
+    omit: bool = False  # as if every measure had that `nan_policy`
+    from_file: bool = False  # its gaps are empty cells, which are omitted under either policy
     passed_over: tuple[str, ...] = ()  # the columns of a table that nothing reads
 
 
 def series_batch(name: str, values: Any, times: Any = None, stream: str = "") -> Batch:
     with naming(name):
-        series = Series(read_series(values), None if times is None else read_times(times))
+        series = Series(
+            read_series(values), None if times is None else as_times(read_series(times))
+        )
     return Batch({name: series}, stream)
 
 
@@ -69,7 +71,7 @@ def table_batch(
         if times not in columns:
             raise unknown("column", times, columns)
         times = columns[times] if keep_times else columns.pop(times)
-    when = None if times is None else read_times(times)
+    when = None if times is None else as_times(read_series(times))
     series = {}
     for name in filter(reads, columns):
         with naming(name):
@@ -77,18 +79,22 @@ def table_batch(
     return Batch(series, stream, passed_over=tuple(name for name in columns if name not in series))
 
 
-def units_after(batch: Batch, known: Mapping[str, str]) -> dict[str, str]:
-    """The units that are `known` from before, and those that the batch's arrays are marked with."""
-    units = dict(known)
+def new_units(batch: Batch, known: dict[str, str]) -> dict[str, str]:
+    """The units in the batch that are not yet `known`. The others must be as they were."""
+    found: dict[str, str] = {}
+    units = ChainMap(found, known)
     for name, series in batch.series.items():
         whose = f" of {name!r}" if name else ""
         check_unit(f"the values{whose}", series.values.unit, units)
-        if series.times is not None:
-            check_unit(f"the times{whose}", series.times.unit, units)
-    return units
+        if series.times is not None and len(series.times.floats):
+            unit = series.times.unit
+            check_unit(f"the times{whose}", unit, units)
+            # Dates count from 1970, so not even times without a unit can go with them.
+            check_unit(f"the clock readings{whose}", DATES if unit == DATES else "numbers", units)
+    return found
 
 
-def check_unit(what: str, unit: str, known: dict[str, str]) -> None:
+def check_unit(what: str, unit: str, known: MutableMapping[str, str]) -> None:
     """Note the first unit of something, and refuse any other.
 
     Numbers are taken as they stand, so a change from metres to kilometres would go unseen.
@@ -114,4 +120,4 @@ def naming(name: str) -> Iterator[None]:
 def _times_of_items(items: list[Any] | None) -> Numbers | None:
     if items is None:
         return None
-    return Numbers(np.array([time_of(item) for item in items]), items)
+    return as_times(read_items(items))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steadystop.inputs._numbers import number, time_of
+from steadystop.inputs._numbers import number
 from steadystop.stats._cells import Floats
 
 _COMPILED = not __file__.endswith(".py")
@@ -23,13 +23,6 @@ def real(item: Any) -> float:
         return float(item)
     except OverflowError:
         return math.inf
-
-
-def real_time(item: Any) -> float:
-    """The same for `time_of`."""
-    if isinstance(item, float) or isinstance(item, int):  # noqa: SIM101 (each is one test in C)
-        return real(item)
-    return time_of(item)
 
 
 def all_finite(values: Floats) -> bool:

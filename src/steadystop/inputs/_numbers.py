@@ -75,8 +75,10 @@ def time_of(item: Any) -> float:
 def seconds(times: np.ndarray[Any, Any]) -> Floats:
     """Numpy's dates, since 1970, or its durations. Their resolution does not matter."""
     unit, _ = np.datetime_data(times.dtype)
-    if times.dtype.kind == "m" and unit in ("Y", "M", "generic"):  # which have no one length
-        return np.full(times.shape, math.nan)
+    if times.dtype.kind == "m" and unit in ("Y", "M", "generic"):  # of no one length, so counted
+        return np.where(np.isnat(times), math.nan, times.astype(np.int64))
+    if unit == "as":  # numpy cannot count so many in a second
+        times = times.astype(f"{times.dtype.kind}8[fs]")
     whole = times.astype(f"{times.dtype.kind}8[s]")
     fractions = (times - whole) / _SECOND  # NaN for a missing time
     return np.asarray(whole.astype(np.int64) + fractions)
@@ -101,6 +103,10 @@ def wrong_form(item: Any) -> str | None:
     if isinstance(item, np.ndarray) and item.dtype.kind in "mM":
         return wrong_form(item[()])
     return None
+
+
+def is_date(item: Any) -> bool:
+    return isinstance(item, _DATES)
 
 
 def has_units(item: Any) -> bool:

@@ -50,7 +50,7 @@ def observe(
 
     Only if they are `timed` do their times count, and then each row must have one.
     """
-    omit = omit or batch.omit
+    omit = omit or batch.omit or batch.from_file
     parts = {name: batch.series[name] for name in names if name in batch.series}
     if len(names) > 1 and not all(part.in_rows for part in parts.values()):
         raise InputError(f"{list(names)} are read together, so send them with update_row")
@@ -60,7 +60,7 @@ def observe(
         if timed:
             _check_has_times(name, part)
     if not _aligned(parts, names):
-        parts = _padded(parts, names, batch, before.seen, omit)
+        parts = _padded(parts, names, before.seen, omit)
         complete = False
     first = parts[names[0]]
     times = None
@@ -135,6 +135,11 @@ def _checked_times(times: Numbers, before: Position) -> Floats:
     time = show(times.item(row))
     if in_range[row]:
         problem = f"time goes backwards, from {float(previous[row])!r} to {time}"
+        if times.given is not None and times.unit and before.time > 1e6 * floats[row] > 0:
+            problem += (
+                f", which is {float(floats[row])!r} s (to go on with a run that counted "
+                "nanoseconds, give times.astype('int64'))"
+            )
     else:
         problem = f"the time is {time}, not a finite number within ±{MAX_TIME:g}, nor a date"
     raise InputError(f"{_place(before.seen, row)}: {problem}")
@@ -149,7 +154,7 @@ def _aligned(parts: dict[str, Series], names: Sequence[str]) -> bool:
 
 
 def _padded(
-    parts: dict[str, Series], names: Sequence[str], batch: Batch, seen: int, omit: bool
+    parts: dict[str, Series], names: Sequence[str], seen: int, omit: bool
 ) -> dict[str, Series]:
     """Every row that has any of the series, with a gap for each that it lacks."""
     places = reduce(np.union1d, map(_places, parts.values()))
@@ -164,7 +169,7 @@ def _padded(
             floats[present] = part.values.floats
             if part.times is not None and len(part.times.floats) == len(part.values.floats):
                 times[present] = part.times.floats
-        if not (omit or batch.sparse or present.all()):
+        if not (omit or present.all()):
             row = seen + int(np.argmin(present)) + 1
             raise InputError(
                 f"row {row} lacks {name!r}, one of {list(names)}, which are read together; "

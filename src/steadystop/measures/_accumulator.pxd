@@ -2,7 +2,7 @@
 cimport cython
 from libc cimport math
 
-from steadystop.inputs._finite cimport all_finite, real, real_time
+from steadystop.inputs._finite cimport all_finite, real
 from steadystop.measures._program cimport TermProgram
 
 cdef Py_ssize_t CELLS, SKETCH_CELLS, SLOTS

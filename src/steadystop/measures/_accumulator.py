@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from steadystop.inputs._finite import all_finite, real, real_time
+from steadystop.inputs._finite import all_finite, real
 from steadystop.inputs._numbers import MAX_TIME
 from steadystop.measures._program import TermProgram
 from steadystop.stats._cells import Cells, Floats
@@ -286,9 +286,9 @@ class TimeAccumulator(MomentAccumulator):
 
     def update(self, time: float, value: float) -> bool:
         """Record that the level is `value` from `time` on. True means stop, and stays True."""
-        t = real_time(time)
+        t = real(time)
         x = self._term(value)
-        if not (math.isfinite(x) and abs(t) <= _MAX_TIME and t >= self._last):
+        if not (math.isfinite(x) and -_MAX_TIME <= self._last <= t <= _MAX_TIME):
             return self._update_slowly(value, [time])
         self._add_one(t, x)
         return self._counted()

@@ -2,6 +2,9 @@
 cimport cython
 from libc cimport math
 
+cdef int ADD, SUBTRACT, MULTIPLY, DIVIDE, GREATER, GREATER_EQUAL, LESS, LESS_EQUAL
+cdef int EQUAL, FMAX, SQUARE, ABSOLUTE, SQRT
+
 
 @cython.final
 cdef class Slot:

@@ -11,22 +11,36 @@ from typing import Any
 
 import numpy as np
 
+ADD = 1
+SUBTRACT = 2
+MULTIPLY = 3
+DIVIDE = 4
+GREATER = 5
+GREATER_EQUAL = 6
+LESS = 7
+LESS_EQUAL = 8
+EQUAL = 9
+FMAX = 10
+SQUARE = 11
+ABSOLUTE = 12
+SQRT = 13
+
 # IEEE 754 fixes the results of these. Any other function is left to numpy, whose last digit may
 # differ from that of the C library.
 _CODES = {
-    np.add: 1,
-    np.subtract: 2,
-    np.multiply: 3,
-    np.divide: 4,
-    np.greater: 5,
-    np.greater_equal: 6,
-    np.less: 7,
-    np.less_equal: 8,
-    np.equal: 9,
-    np.fmax: 10,
-    np.square: 11,
-    np.absolute: 12,
-    np.sqrt: 13,
+    np.add: ADD,
+    np.subtract: SUBTRACT,
+    np.multiply: MULTIPLY,
+    np.divide: DIVIDE,
+    np.greater: GREATER,
+    np.greater_equal: GREATER_EQUAL,
+    np.less: LESS,
+    np.less_equal: LESS_EQUAL,
+    np.equal: EQUAL,
+    np.fmax: FMAX,
+    np.square: SQUARE,
+    np.absolute: ABSOLUTE,
+    np.sqrt: SQRT,
 }
 
 
@@ -52,29 +66,29 @@ class Step:
         code = self.code
         a = self.left.value
         b = self.right.value
-        if code == 1:
+        if code == ADD:
             return a + b
-        if code == 2:
+        if code == SUBTRACT:
             return a - b
-        if code == 3 or code == 11:
+        if code == MULTIPLY or code == SQUARE:  # noqa: SIM109 (a tuple would be made each time)
             return a * b
-        if code == 4 and b != 0:
+        if code == DIVIDE and b != 0:
             return a / b
-        if code == 5:
+        if code == GREATER:
             return 1.0 if a > b else 0.0
-        if code == 6:
+        if code == GREATER_EQUAL:
             return 1.0 if a >= b else 0.0
-        if code == 7:
+        if code == LESS:
             return 1.0 if a < b else 0.0
-        if code == 8:
+        if code == LESS_EQUAL:
             return 1.0 if a <= b else 0.0
-        if code == 9:
+        if code == EQUAL:
             return 1.0 if a == b else 0.0
-        if code == 10 and a == a and b == b:
+        if code == FMAX and a == a and b == b:
             return a if a >= b else b
-        if code == 12:
+        if code == ABSOLUTE:
             return math.fabs(a)
-        if code == 13 and a >= 0:
+        if code == SQRT and a >= 0:
             return math.sqrt(a)
         return float(self.function(a) if self.unary else self.function(a, b))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.inputs._arrays import Numbers, read_array
-from steadystop.inputs._batch import Batch, Series, units_after
+from steadystop.inputs._batch import Batch, Series, new_units
 from steadystop.inputs._observations import Position
 from steadystop.inputs._tables import check_order, element_names, labels_of
 from steadystop.measures._accumulator import NEVER
@@ -167,12 +167,12 @@ class ArrayMonitor(Face):
         shape = steps.floats.shape[1:]
         self._check_shape(shape)
         batch = Batch({"": Series(steps)})
-        units = units_after(batch, self._run.units)
+        units = new_units(batch, self._run.units)
         before = Position() if self._shape is None else position(self._whole.rows)
         chunk = Chunk(kind_of(self._measure), batch, [""], before)
         if self._shape is None:
             self._begin(shape, chunk.length if finished else 0)
-        self._run.units = units
+        self._run.units |= units
         whole = self._whole
         try:
             while chunk.done < chunk.length and not finished:

@@ -167,7 +167,8 @@ class RunEngine(Intake):
         for name, state in self.states.items():
             state.rule.measure = measures[name]
             state.due = max(int(measures[name].min_n), state.n + 1)
-        self.expect_growth(self.states.values(), 1)
+        if len(self.states) > 1:  # one alone cannot fall behind
+            self.expect_growth(self.states.values(), 1)
         self.joint.targets = sum(map(has_target, measures.values()))
         self.budget = budget
         self.final = None
@@ -241,26 +242,34 @@ class RunEngine(Intake):
     def _check(self, first: MeasureState) -> None:
         """Stop, or choose the measure to wait for. So most checks are of one measure only."""
         targeted = [state for state in self.states.values() if has_target(state.measure)]
+        # Of those that are equally short, the last one is awaited: it is most often fed last.
         short = [state for state in reversed(targeted) if state.n < state.measure.min_n]
-        waits = {state: int(state.measure.min_n) for state in short}
+        if short:
+            self._await(targeted, {state: int(state.measure.min_n) for state in short})
+            return
         results: dict[str, Result] = {}
         others = [state for state in targeted if state is not first]
         for block in [[first], *_blocks(others)]:
-            if waits:
-                break
+            next_checks = {}
             for state, analysis in self._analyses(block):
                 results[state.name] = analysis.result
                 due = state.rule.due(analysis)
                 if due is not None:
-                    waits[state] = due
-        if not waits:
-            self._stop({name: results.get(name) or self._result(name) for name in self.states})
-            return
-        awaited = max(waits, key=lambda state: waits[state] / (state.n or 0.5))
+                    next_checks[state] = due
+            if next_checks:
+                self._await(targeted, next_checks)
+                return
+        self._stop({name: results.get(name) or self._result(name) for name in self.states})
+
+    def _await(self, targeted: list[MeasureState], next_checks: dict[MeasureState, int]) -> None:
+        """Of the measures that have failed a check, wait for the one that must grow the most."""
+        # One with no observation yet has further to go than any other.
+        growths = {state: due / (state.n or 0.5) for state, due in next_checks.items()}
+        awaited = max(growths, key=growths.__getitem__)
         for state in targeted:
             state.due = NEVER
-        awaited.due = waits[awaited]
-        self.expect_growth(self.states.values(), min(awaited.due / (awaited.n or 0.5), 2))
+        awaited.due = next_checks[awaited]
+        self.expect_growth(self.states.values(), min(growths[awaited], 2))
         awaited.overdue = NEVER
 
     def _check_out_of_turn(self, ahead: Sequence[MeasureState]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from steadystop._errors import InputError, unknown
-from steadystop.inputs._batch import Batch, Series, table_batch, units_after
+from steadystop.inputs._batch import Batch, Series, new_units, table_batch
 from steadystop.inputs._tables import check_width
 from steadystop.measures._accumulator import NEVER
 from steadystop.measures._chunk import Chunk
@@ -19,6 +19,10 @@ from steadystop.settings._ignored import warn, warn_ignored
 from steadystop.settings._measure import Measure, has_target, needs_times, reads_rows, with_times
 from steadystop.settings._setting import Need
 
+# How similar a name must be, from 0 to 1, to be taken for a misspelling.
+_LIKE = 0.8
+_LIKE_IN_A_FORMULA = 0.75
+
 
 class Intake(Router):
     """With a `default`, an unknown name becomes a measure like it."""
@@ -30,7 +34,7 @@ class Intake(Router):
         self.default = default
         self.joint = Joint(confidence, 0)
         self.adaptable: set[str] = set()  # measures that become time-weighted if times come first
-        self.units: dict[str, str] = {}  # see `units_after`
+        self.units: dict[str, str] = {}  # see `new_units`
         self.states: dict[str, MeasureState] = {}
         self._readers: dict[str, dict[str, MeasureState]] = {}  # by the series that they read
         self.add_measures(measures)
@@ -72,7 +76,7 @@ class Intake(Router):
         spare = [name for name in names if name not in self._readers]
         for state in self.states.values():
             absent = [series for series in state.series if series not in names]
-            if absent and not state.n and self._seems_meant(state, absent, names, spare):
+            if absent and not state.n and self._seems_meant(state, absent[0], names, spare):
                 error = unknown("series", absent[0], names)
                 raise InputError(f"the measure {state.name!r} reads an {error}")
 
@@ -80,7 +84,7 @@ class Intake(Router):
         """Check a batch. Unless that raises, its new names and its stream join the run."""
         if not isinstance(batch.stream, str):
             raise InputError(f"stream must be a name, not {batch.stream!r}")
-        units = units_after(batch, self.units)
+        units = new_units(batch, self.units)
         fed: dict[MeasureState, StoppingRule] = {}  # each with its rule, as it is to be
         new: list[MeasureState] = []
         for name, series in batch.series.items():
@@ -100,7 +104,7 @@ class Intake(Router):
             state.rule = fed[state]
             state.accumulators[batch.stream] = accumulator
         self._join(new)
-        self.units = units
+        self.units |= units
         return work
 
     def new_route(self, names: tuple[Any, ...], timed: bool, stream: str) -> Route:
@@ -145,14 +149,18 @@ class Intake(Router):
 
         Those of a row may be for another sort of row, so any measure of the run excuses them.
         """
-        used = {name for state in fed if needs_times(fed[state].measure) for name in state.series}
-        unused = [
-            name for name, it in batch.series.items() if it.times is not None and name not in used
-        ]
-        for name in unused:
-            if not batch.series[name].in_rows:
+        timed = [state for state, rule in fed.items() if needs_times(rule.measure)]
+        using_times = {name for state in timed for name in state.series}
+        idle_times = False
+        for name, series in batch.series.items():
+            if series.times is None or name in using_times:
+                continue
+            if not series.in_rows:
                 raise InputError(f"{name!r} came with a time, but its measure is not time_weighted")
-        if not unused or used or any(needs_times(it.measure) for it in self.states.values()):
+            idle_times = True
+        if timed or not idle_times:
+            return
+        if any(needs_times(state.measure) for state in self.states.values()):
             return
         problem = "the rows came with times, but no measure is time_weighted or has a rate"
         if self.default is None:
@@ -160,18 +168,19 @@ class Intake(Router):
         warn(f"times have no effect so far: {problem}", UserWarning)  # one may yet join
 
     def _seems_meant(
-        self, state: MeasureState, absent: list[str], names: Collection[str], spare: list[str]
+        self, state: MeasureState, absent: str, names: Collection[str], spare: list[str]
     ) -> bool:
+        """Whether a row that lacks a series of this measure was for it all the same.
+
+        It has a name much like that one; or, with no default to take them, `spare` names where
+        the measure reads rows, or nothing but such names.
+        """
         from difflib import get_close_matches
 
-        closed = self.default is None  # so that a spare name is read by nothing
+        unread = spare if self.default is None else []
         if reads_rows(state.measure):
-            if spare and closed:
-                return True
-            return bool(get_close_matches(absent[0], names, 1, 0.75))
-        if len(spare) == len(names) and closed:
-            return True
-        return bool(get_close_matches(absent[0], spare, 1, 0.8))
+            return bool(unread or get_close_matches(absent, names, 1, _LIKE_IN_A_FORMULA))
+        return len(unread) == len(names) or bool(get_close_matches(absent, spare, 1, _LIKE))
 
     def _join(self, states: Sequence[MeasureState]) -> None:
         for state in states:

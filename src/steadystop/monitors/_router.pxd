@@ -2,7 +2,7 @@
 cimport cython
 from libc cimport math
 
-from steadystop.inputs._finite cimport real, real_time
+from steadystop.inputs._finite cimport real
 from steadystop.measures._accumulator cimport Accumulator
 from steadystop.measures._program cimport TermProgram, Slot
 

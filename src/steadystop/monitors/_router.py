@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from steadystop.inputs._finite import real, real_time
+from steadystop.inputs._finite import real
 from steadystop.inputs._numbers import MAX_TIME
 from steadystop.measures._accumulator import NEVER, Accumulator
 from steadystop.measures._program import TermProgram
@@ -149,7 +149,7 @@ class Router:
 
     def follow(self, route: Route, time: Any) -> bool:
         """Add what is in the slots to every measure. False, with nothing added, if one balks."""
-        when = real_time(time) if route.timed else 0.0
+        when = real(time) if route.timed else 0.0
         tap = route.first
         while tap is not None:
             if not tap.prepare(when):

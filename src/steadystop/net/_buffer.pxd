@@ -2,7 +2,7 @@
 cimport cython
 from libc cimport math
 
-from steadystop.inputs._finite cimport real, real_time
+from steadystop.inputs._finite cimport real
 
 cdef double MAX_TIME
 

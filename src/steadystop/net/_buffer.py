@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from steadystop.inputs import _numbers
-from steadystop.inputs._finite import real, real_time
+from steadystop.inputs._finite import real
 from steadystop.net import _wire
 
 ROOM = _wire.MAX_FRAME // 8
@@ -60,7 +60,7 @@ class Buffer:
         if lane is None or not math.isfinite(x) or self._halted or end >= len(self._values):
             return False
         if lane.timed:
-            t = real_time(time)
+            t = real(time)
             if not lane.last <= t <= MAX_TIME:
                 return False
             self._times[end] = lane.last = t
@@ -75,7 +75,7 @@ class Buffer:
     def _put_row(self, row: Any, time: Any) -> bool:
         """The same for a row, which appears whole."""
         end = self._end
-        t = 0.0 if time is None else real_time(time)
+        t = 0.0 if time is None else real(time)
         if self._halted or not 0 < len(row) <= len(self._values) - end:
             return False
         for name, value in row.items():

@@ -18,10 +18,10 @@ from steadystop._errors import InputError
 from steadystop.inputs._batch import (
     Batch,
     Series,
+    new_units,
     row_batch,
     series_batch,
     table_batch,
-    units_after,
     value_batch,
 )
 from steadystop.inputs._finite import all_finite
@@ -141,7 +141,7 @@ class Client(Buffer):
 
         `times` may be the name of a column.
         """
-        return self.stopped or self._send(table_batch(table, times, "", _any_name))
+        return self.stopped or self._send(_without_dates(table_batch(table, times, "", _any_name)))
 
     def flush(self) -> bool:
         """Wait until the server has counted all that was sent. True means stop."""
@@ -197,7 +197,7 @@ class Client(Buffer):
 
     def _admit(self, batch: Batch) -> list[tuple[Lane, Observations]]:
         """Check a batch here, since the server's refusal would come too late to mend."""
-        units = units_after(batch, self._units)
+        units = new_units(batch, self._units)
         new: dict[str, Lane] = {}
         admitted = []
         for name, series in batch.series.items():
@@ -216,7 +216,7 @@ class Client(Buffer):
             self._timed[lane.index] = lane.timed
             self._names.append(name.encode())
             self._lanes[name] = lane
-        self._units = units
+        self._units |= units
         return admitted
 
     def _server_omits(self) -> bool:
@@ -345,6 +345,12 @@ def _new_lane(name: str, series: Series, index: int) -> Lane:
     if index == MAX_METRICS:
         raise InputError(f"{name!r}: there may be at most {MAX_METRICS} metrics")
     return Lane(index, series.times is not None)
+
+
+def _without_dates(batch: Batch) -> Batch:
+    """Beside other columns, dates are not sent: no measure could read them."""
+    others = {name: series for name, series in batch.series.items() if not series.values.has_dates}
+    return batch._replace(series=others) if others else batch
 
 
 def _any_name(name: str) -> bool:

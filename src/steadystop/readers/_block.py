@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+NULL = -np.inf  # in a sparse block: the row has the name, but no value for it
+
 
 @dataclass(frozen=True)
 class Block:
@@ -23,4 +25,4 @@ class Block:
     lines: Ints
     group: str = ""  # such as "scenario=base", if the request asks for groups
     levels: bool = False  # the format says that each value holds until the next time
-    sparse: bool = False  # a row names its own values, so NaN is not an empty cell
+    sparse: bool = False  # a row names its own values, so NaN is not an empty cell; `NULL` is

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.readers import _scan
-from steadystop.readers._block import Floats
+from steadystop.readers._block import NULL, Floats
 from steadystop.readers._fields import SPACE, is_missing, is_text
 from steadystop.readers._names import has_names
 from steadystop.readers._notes import OTHER_ROWS
@@ -43,6 +43,9 @@ class NamedRows(RowParser):
             else math.nan
             for slot, name in enumerate(self.slots)
         ]
+        for slot, name in enumerate(self.slots[: len(self.selection.measures)]):
+            if name in fields and math.isnan(row[slot]):
+                row[slot] = NULL
         observed = any(name in fields for name in self.slots[: len(self.selection.measures)])
         self.values[:, self.filled], self.lines[self.filled] = [*row, observed], number
         self.filled += 1

@@ -55,7 +55,7 @@ class RowParser(Parser):
         measures = self.values[: len(self.selection.measures), first:last]
         if not self.rows.units.keys() >= set(self.selection.measures):
             for name, values in zip(self.selection.measures, measures, strict=True):
-                if name not in self.rows.units and (np.abs(values) > 0).any():
+                if name not in self.rows.units and values[np.isfinite(values)].any():
                     self.rows.units[name] = ""
         return measures
 

@@ -209,12 +209,14 @@ class Experiment:
 
     def _warn_ignored(self) -> None:
         measures = self.table.wanted().values()
-        if self.plan.n or not self._aimed:
+        if self.plan.n:
             warn_ignored(measures, Need.SERIES, Need.STOP)
         else:
             warn_ignored(measures, Need.SERIES)
-        if self.plan.min_n and not self._aimed:
-            warn(f"min_n has no effect {Need.STOP.value}")
+        watched = [measure for measure in measures if not has_target(measure)]
+        idle = any("min_n" in given(measure) for measure in watched)
+        if not self.plan.n and (idle or (self.plan.min_n and not self._aimed)):
+            warn("min_n has no effect on a measure without a target")
 
     def _give_up(self, budget: str) -> None:
         self._ended = True

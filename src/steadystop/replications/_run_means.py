@@ -103,6 +103,10 @@ class RunMeans:
             self._add(run, piece)
 
     @property
+    def is_empty(self) -> bool:
+        return not self._sums
+
+    @property
     def averaged(self) -> bool:
         """Whether any replication is the mean of several rows."""
         return not self._kept and any(sums.seen > 1 for sums in self._sums.values())
@@ -157,7 +161,5 @@ class RunMeans:
         copies = self.copies()
         distinct = [sums for run, sums in self._sums.items() if run not in copies]
         omitted = len(self._rows) - len(self._sums)
-        if not distinct:
-            return Sample(np.empty((0, 1)), np.empty(0), omitted=omitted)
         terms = np.array([sums.means() for sums in distinct])
         return Sample(terms, terms[:, 0], np.array([sums.spreads() for sums in distinct]), omitted)

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._arrays import Numbers, read_array
+from steadystop.inputs._arrays import read_series
 from steadystop.inputs._batch import Batch, Series, check_unit
+from steadystop.inputs._numbers import number
 from steadystop.inputs._observations import Observations, Position
 from steadystop.measures._chunk import Chunk
 from steadystop.measures._program import Slot
@@ -86,10 +87,11 @@ class OutputReader:
         """A series, a number, or NaN for one that is to be omitted."""
         if isinstance(part, np.ndarray):
             self._check_series(label)
-            check_unit(f"the values of the {label}", read_array(part).unit, self._units)
-            return part
-        if isinstance(part, float | int) and math.isfinite(part):
-            return float(part)
+            series = read_series(part)
+            check_unit(f"the values of the {label}", series.unit, self._units)
+            return series.floats
+        if math.isfinite(number(part)):
+            return number(part)
         if isinstance(part, WrongForm):
             raise UnusableError(f"its {label} is {part}; it is not a finite number")
         if not self._omit:
@@ -119,51 +121,57 @@ class OutputReader:
         raise UnusableError(f"its outputs {row} give no finite {self._kind.description.name}")
 
     def _kept_terms(self, kind: Kind, columns: Any, labels: list[str]) -> list[Floats] | None:
-        """Of series of one length, which are rows, after the warm-up. None if all are gaps."""
+        """Of series of one length, which are rows, after the warm-up. None if all are gaps.
+
+        The warm-up counts places in the series, as Welch's plot does, gaps included.
+        """
         if self._empty_cells:
             whole = ~np.isnan(columns).any(0)
             columns = [column[whole] for column in columns]
-        # Gaps that are omitted are no part of the warm-up. Nor does a deleted one need omitting.
-        start = 0 if self._omit else self._warmup
+        length = len(columns[0])
+        if self._omit and length == self._warmup == 0:
+            return None
+        if length <= self._warmup:
+            raise UnusableError(
+                f"its {labels[0]} has {length:,} observations, so a warm-up of {self._warmup:,} "
+                "leaves none"
+            )
         names = labels if len(labels) > 1 else [""]
         series = {
-            name: Series(Numbers(np.ascontiguousarray(column[start:])), in_rows=True)
+            name: Series(read_series(column[self._warmup :]), in_rows=True)
             for name, column in zip(names, columns, strict=True)
         }
         try:
-            piece = Chunk(kind, Batch(series), names, Position(start)).take()
+            piece = Chunk(kind, Batch(series), names, Position(self._warmup)).take()
         except InputError as error:
             where = f"in its {labels[0]}" if len(labels) == 1 else "in its outputs"
             raise UnusableError(f"{where}, {error}") from None
-        if self._omit and not piece.n and (piece.omitted > self._warmup or not self._warmup):
-            return None
-        if piece.n + start <= self._warmup:
-            raise UnusableError(
-                f"its {labels[0]} has {len(columns[0]) - piece.omitted:,} observations, so a "
-                f"warm-up of {self._warmup:,} leaves none"
-            )
-        return [term[self._warmup - start :] for term in piece.terms]
+        return piece.terms if piece.n else None
 
     def _of_unequal_series(self, columns: list[Any], labels: list[str]) -> list[Any] | None:
         """They make no rows, so each has its own warm-up and gaps, and no term may mix them."""
-        plain = kind_of(as_mean(self.measure))
-        kept: list[Any] = []
-        for column, label in zip(columns, labels, strict=True):
-            terms = self._kept_terms(plain, [column], [label]) if np.ndim(column) else [column]
-            if terms is None:
-                return None
-            kept += terms
-        try:
-            with np.errstate(all="ignore"):
-                terms = self._kind.terms(Observations(kept, None, None, None, Position()))
+        try:  # numpy refuses to mix them, unless one has a single item
+            self._terms_of([np.ones(len(it) + 2) if np.ndim(it) else 1.0 for it in columns])
         except ValueError:
             lengths = {name: np.size(it) for name, it in zip(self.series, columns, strict=True)}
             raise UnusableError(
                 f"its outputs differ in length, {lengths}, so they are not the rows that the "
                 f"{self._kind.description.name} needs"
             ) from None
+        plain = kind_of(as_mean(self.measure))
+        kept: list[Any] = []
+        for column, label in zip(columns, labels, strict=True):
+            values = self._kept_terms(plain, [column], [label]) if np.ndim(column) else [column]
+            if values is None:
+                return None
+            kept += values
+        terms = self._terms_of(kept)
         if all(np.isfinite(term).all() for term in terms):
             return terms
         if self._omit:
             return None
         raise UnusableError(f"its outputs give no finite {self._kind.description.name}")
+
+    @np.errstate(all="ignore")
+    def _terms_of(self, values: list[Any]) -> list[Any]:
+        return self._kind.terms(Observations(values, None, None, None, Position()))

@@ -69,7 +69,7 @@ class Controlled(Kind):
         if not slopes.any():
             return plain._replace(afterword=remark + words.saving("Controls", 1))
         batched = {name: self._adjusted_cells(rows, slopes) for name, rows in kept.items()}
-        fits = self._fit_kept(batched)
+        fits = self.fit_kept(batched)
         for name, fit in fits.items():
             fit.inherit(starts[name])
             fit.error *= wider
@@ -100,17 +100,13 @@ class Controlled(Kind):
     def drawn(self, sample: Sample) -> Floats:
         return self._controlled(sample.terms)[0]
 
-    def _fit_kept(self, series: Mapping[str, Cells]) -> dict[str, Fit]:
-        fits = self.procedure._replace(auto_warmup=False).fit_all(list(series.values()))
-        return dict(zip(series, fits, strict=True))
-
     def _control_intervals(
         self, kept: Mapping[str, RowCells], confidence: float
     ) -> list[tuple[float, float]]:
         """The mean of each control in the data, and its half-width."""
         intervals = []
         for column in range(1, 1 + len(self.stated)):
-            fits = self._fit_kept({name: rows.column(column) for name, rows in kept.items()})
+            fits = self.fit_kept({name: rows.column(column) for name, rows in kept.items()})
             fit = pool(fits, confidence)
             intervals.append((fit.mean or 0.0, fit.half_width(SURE)))
         return intervals

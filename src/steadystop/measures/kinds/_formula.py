@@ -25,7 +25,7 @@ from steadystop.stats._pooling import members, pool
 
 SKEWED_TERM = 0.05  # the widening from which a term's own counts
 FEW_ROWS = 100
-ROUNDING = 1e-9  # of a statistic: streams that differ by less are equal
+ROUNDING = 1e-13  # of a statistic: streams that differ by less are equal
 _NOTE = "The interval of a formula came from the delta method; its terms shared any warm-up."
 
 
@@ -150,24 +150,18 @@ class Formula(Kind):
         """Linearize about the `counted` streams, and fit all that are `kept`."""
         linear = Linearization(self.expression, list(counted.values()))
         batched = {name: linear.moves(rows, linear.whole) for name, rows in kept.items()}
-        fits = self._fit_kept(batched)
+        fits = self.fit_kept(batched)
         for name, fit in fits.items():
             fit.inherit(starts[name])
             _widen(fit, starts[name])
         return linear, batched, fits
-
-    def _fit_kept(self, series: Mapping[str, Cells]) -> dict[str, Fit]:
-        fits = self.procedure._replace(auto_warmup=False).fit_all(list(series.values()))
-        return dict(zip(series, fits, strict=True))
 
     def _check_poles(
         self, fit: Fit, linear: Linearization, streams: Mapping[str, RowCells], confidence: float
     ) -> None:
         """Widen `fit` for each denominator's error, or refuse it if one may be zero."""
         for text, pole in linear.poles.items():
-            fits = self._fit_kept(
-                {name: linear.moves(rows, pole) for name, rows in streams.items()}
-            )
+            fits = self.fit_kept({name: linear.moves(rows, pole) for name, rows in streams.items()})
             width = pool(fits, confidence).half_width(confidence)
             if not abs(pole.value) > width:
                 fit.overrule(Problem.POLE)
@@ -186,9 +180,7 @@ class Formula(Kind):
         if len(streams) < 2 or not fit.has_interval:
             return
         for part in linear.parts():
-            fits = self._fit_kept(
-                {name: linear.moves(rows, part) for name, rows in streams.items()}
-            )
+            fits = self.fit_kept({name: linear.moves(rows, part) for name, rows in streams.items()})
             culprits = _disagreeing(fits, confidence, ROUNDING * abs(part.value))
             if culprits:
                 fit.overrule(Problem.DISAGREE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from steadystop.measures._accumulator import Accumulator
@@ -12,6 +12,7 @@ from steadystop.settings._measure import Measure, given_warmup
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._copies import copies
 from steadystop.stats._drift import find_change
+from steadystop.stats._fit import Fit
 from steadystop.stats._procedure import Procedure
 
 
@@ -117,6 +118,11 @@ class Kind(ABC):
     def procedure(self) -> Procedure:
         measure = self.measure
         return Procedure(measure.method, measure.max_lag1, measure.warmup == "auto", self.crowd)
+
+    def fit_kept(self, streams: Mapping[str, Cells]) -> dict[str, Fit]:
+        """The fit of each stream, whose warm-up has been deleted already."""
+        fits = self.procedure._replace(auto_warmup=False).fit_all(list(streams.values()))
+        return dict(zip(streams, fits, strict=True))
 
     def new_accumulator(self, host: Accumulator | None = None) -> Any:
         """`host` is a monitor, which is set up in place of a new one."""
