@@ -21,6 +21,9 @@ from scipy import special
 from steadystop.replications._replication import RefusalError
 
 _GRID = 2**52  # the uniforms are midpoints of this many cells: never 0 or 1, and 1 − u is exact
+_HALF_CELL = 2**63  # for `integers`, which cuts each cell into 2**64 parts
+_DENOMINATOR = _GRID * 2 * _HALF_CELL
+_WIDE = 2**32  # a range of more integers than this needs those parts
 _FINITE = (-sys.float_info.max, sys.float_info.max)
 _SHAPE = (0.01, 1e9)
 _SPARE_JUMPS = 2**40 + 1  # far from any stream that a model would reach with `jumped`
@@ -162,20 +165,32 @@ class Inverting(np.random.Generator):
             return answer
         if high is None:
             low, high = 0, low
-        low = _whole(low)
-        count = _whole(high) - low + bool(endpoint)
+        least = _whole(low)
+        count = _whole(high) - least
+        if endpoint:
+            count = count + 1
         u = self._uniforms(answer)
-        if is_array and (np.broadcast(u, count).shape != answer.shape or np.any(count < 1)):
-            return answer  # bounds that make no sense, but that numpy lets through
+        if is_array:
+            fits_the_size = np.broadcast(u, count).shape == answer.shape
+            if not fits_the_size or np.any(count < 1):
+                return answer  # bounds that make no sense, but that numpy lets through
+        numerator = self._numerator(u, count)
+        offset = numerator * count // _DENOMINATOR
+        return _filled(answer, least + offset)
 
-        # In whole numbers, u is a fraction of 2**116: its 52 bits, and 64 more. The 52 alone could
-        # not reach every value of a wide range, or not equally often.
-        fraction = _whole(u * 2**53) * 2**63
-        wide = np.asarray(count > 2**32)
-        if wide.any():
-            noise = self._spare.integers(-(2**63), 2**63, np.shape(answer))
-            fraction = fraction + _whole(np.where(wide, noise, 0))
-        return _filled(answer, low + fraction * count // 2**116)
+    def _numerator(self, u: Any, count: Any) -> Any:
+        """`u` as a whole number of parts of `_DENOMINATOR`, to choose among `count` values.
+
+        Its 52 bits could not reach every value of a wide range, or not equally often. So there,
+        64 more bits move it from the middle of its cell to anywhere within it.
+        """
+        half_cells = _whole(u * (2 * _GRID))
+        middle = half_cells * _HALF_CELL
+        is_wide = np.asarray(count > _WIDE)
+        if not is_wide.any():
+            return middle
+        shift = self._spare.integers(-_HALF_CELL, _HALF_CELL, np.shape(u))
+        return middle + _whole(np.where(is_wide, shift, 0))
 
     @np.errstate(all="ignore")  # numpy's samplers overflow in silence
     def draw(self, name: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
@@ -189,12 +204,12 @@ class Inverting(np.random.Generator):
         parameters = inverse.parameters(arguments, keywords)
         u = self._uniforms(answer)
         accurate = inverse.accurate(parameters)
-        if accurate is False:
-            return answer
-        if accurate is True:
+        if isinstance(accurate, np.ndarray):  # some parameter is an array
+            values = _inverted_where(accurate, inverse, u, parameters, answer)
+        elif accurate:
             values = inverse.function(u, *parameters)
         else:
-            values = _inverted_where(accurate, inverse, u, parameters, answer)
+            return answer
         if name == "random" and getattr(answer, "dtype", None) == np.float32:
             values = np.floor(values * 2**24) / 2**24  # rounding to the nearest could give 1
         return _filled(answer, values)
