@@ -16,7 +16,7 @@ from steadystop.cli import _sources
 from steadystop.cli._children import is_running
 from steadystop.cli._experiment import interrupt_on_signals
 from steadystop.cli._guard import Guard
-from steadystop.cli._sources import origin_of_command, origin_of_modules
+from steadystop.cli._sources import CommandSource, origin_of_modules
 from tests.cli import forked
 
 FIXTURE = Path(__file__).parents[1] / "replications" / "fixtures" / "selection_v1.jsonl"
@@ -39,6 +39,15 @@ def stuck(rng):
 
 def wrapper(rng):
     subprocess.run("./hung")
+
+def background(rng):
+    os.system("sleep 150 & echo $! >> pids")
+    return rng.random()
+
+def waiting(rng):
+    with open("pids", "a") as file:
+        print(os.getpid(), file=file)
+    time.sleep(150)
 
 def deaf(rng):
     subprocess.Popen("./hung")
@@ -184,6 +193,23 @@ def test_the_guard_ends_a_program_that_it_was_not_yet_told_of_and_no_other():
             process.wait()
 
 
+def test_an_interrupt_spares_a_child_that_the_command_inherited(hung):
+    script = 'sleep 150 & echo $! >> pids; exec "$0" -m steadystop replicate shop:waiting'
+    with subprocess.Popen(["sh", "-c", script, sys.executable]) as process:
+        try:
+            wait_for(lambda: len(recorded_pids()) == 2)
+            process.terminate()
+            assert process.wait(60) == 1
+        finally:
+            process.kill()
+    assert is_running(recorded_pids()[0])
+
+
+def test_a_normal_end_spares_the_background_work_of_workers(hung):
+    run("replicate shop:background -n 3 -j 2 --max-seconds 150")
+    assert list(map(is_running, recorded_pids())) == [True] * 3
+
+
 def test_an_ignored_hangup_stays_ignored():
     handlers = {number: signal.getsignal(number) for number in (signal.SIGHUP, signal.SIGTERM)}
     try:
@@ -230,7 +256,7 @@ def test_select_among_programs_from_a_file_of_version_1():
     line = "select --indifference 1 -c cost --min-n 3 --design 0 --design 5 --outputs kept --json"
     found = run(f"{line} --design 2 -- ./sim {{seed}} {{design}}")
     assert (found["best"], found["differences"]["2"]["estimate"]) == ("5", -3)
-    assert len(seeds()) == 3  # of the design that was added
+    assert len(seeds()) == 9  # three of the design that was added, and three to check each other
 
 
 def folders(**files):
@@ -251,7 +277,7 @@ def test_a_model_of_the_same_name_does_not_get_the_outputs(monkeypatch):
     shutil.copy("shop.py", "a")
     Path("a").rename("moved")
     monkeypatch.chdir("moved")
-    assert "the 3 that were run again show no change" in run(f"{line} 12 m:f --versus shop:two")
+    assert "that were run again show no change" in run(f"{line} 12 m:f --versus shop:two")
 
 
 def test_the_same_program_with_other_data_does_not_get_the_outputs(monkeypatch):
@@ -267,9 +293,37 @@ def test_a_dict_of_designs_may_grow_but_not_change():
     line = "select shop:more --indifference 1 --min-n 9 --outputs kept"
     run(line)
     Path("shop.py").write_text(MODELS.replace("(4, 5)", "(3, 4, 5)"))
-    assert "outputs from other code" in run(line)
+    assert "outputs from another folder or other code" in run(line)
     Path("shop.py").write_text(MODELS.replace("+ tills", "+ tills ** 2"))
     assert "another model" in run(line, status=2)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_noisy_program_that_writes_a_file_it_names_resumes_until_it_is_edited(jobs):
+    Path("sim").write_text('#!/bin/sh\necho "$1" >> "$2"\necho "cost=$(($$ + $(cat "$3")))"\n')
+    Path("rate").write_text("1")
+    line = f"replicate -j {jobs} --outputs kept -n {{}} -- ./sim {{{{seed}}}} calls rate"
+    for n in (3, 5, 7):
+        assert "other code" not in run(line.format(n))
+        assert len(seeds()) == n
+    Path("rate").write_text("2")
+    assert "does not repeat itself" in run(line.format(9), status=2)
+
+
+def origin_of_command(words):
+    return CommandSource(words).stamp()
+
+
+@pytest.mark.parametrize("words", ["-m pkg.sim", "-mpkg.sim", "-m pkg", "script.py"])
+def test_the_origin_of_a_python_program_follows_its_modules(words):
+    Path("pkg").mkdir()
+    Path("pkg/__main__.py").write_text("from . import sim\n")
+    Path("pkg/sim.py").write_text("MEAN = 10\n")
+    Path("script.py").write_text("import pkg.sim\n")
+    source = CommandSource(["python", *words.split()])
+    Path("pkg/sim.py").write_text("MEAN = 200\n")  # while the first replication runs
+    assert not source.stamp().written
+    assert origin_of_command(["python", *words.split()]).code != source.stamp().code
 
 
 def test_the_origin_of_a_command_follows_the_files_that_it_names():
@@ -290,7 +344,7 @@ def test_the_origin_of_a_function_follows_what_it_imports(monkeypatch):
     Path("parts/rates.py").write_text("RATE = 1\n")
     Path("lazy.py").write_text("def f(rng):\n    import parts\n")
     loaded = {"lazy": SimpleNamespace(__file__="lazy.py")}
-    monkeypatch.setattr(_sources, "sys", SimpleNamespace(modules=loaded, path=[""]))
+    monkeypatch.setattr(_sources, "sys", SimpleNamespace(modules=loaded, path=["", None]))
     first = origin_of_modules(["lazy"])
     Path("shop.py").write_text("# no part of it")
     assert origin_of_modules(["lazy"]) == first
@@ -305,6 +359,33 @@ def test_two_models_never_run_each_others_modules():
     found = run("replicate a/x.py:f --versus b/y.py:f -n 3 -j 2 --json")
     assert found["metrics"]["value"]["estimate"] == pytest.approx(-490)
     assert "same name" in run("replicate a/first.py:f --versus b/second.py:f", status=2)
+
+
+BESIDE = "import pathlib\nMEAN = int(pathlib.Path(__file__).with_name('mean').read_text())\n"
+
+
+@pytest.mark.parametrize(
+    ("statement", "params", "status"),
+    [
+        ("import params", "MEAN = {}", 2),
+        ("params = __import__('params')", "MEAN = {}", 2),
+        ("import params", BESIDE, 2),
+        ("import params", "MEAN = 1", 0),
+    ],
+)
+def test_two_models_share_a_module_only_if_either_copy_would_do(statement, params, status):
+    model = f"def f(rng):\n    {statement}\n    return rng.normal(params.MEAN)\n"
+    folders(x_py=model, y_py=model, params_py=params, mean="{}")
+    shown = run("select a/x.py:f b/y.py:f --indifference 1", status=status)
+    assert ("same name" in shown) == (status == 2)
+
+
+def test_a_model_may_put_another_folder_first():
+    model = "import sys\nsys.path.insert(0, 'b')\nimport params\nf = lambda rng: params.MEAN\n"
+    folders(params_py="MEAN = {}")
+    Path("a/one.py").write_text(model)
+    assert run("replicate a/one.py:f -n 3 --json")["metrics"]["value"]["estimate"] == 500
+    run("replicate a/one.py:f --versus shop:two -n 3")
 
 
 @pytest.mark.parametrize(

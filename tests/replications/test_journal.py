@@ -1,4 +1,6 @@
 import random
+import re
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from steadystop import InputError, replicate
 from steadystop.replications._journal import Journal, Origin, SelectionJournal
 from steadystop.replications._recheck import Recheck
+from steadystop.replications._replication import run_one
 from steadystop.replications._runner import Pair
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -48,7 +51,7 @@ def test_version_1_becomes_version_2_at_the_first_new_output(tmp_path, start):
     again = opened(path)
     assert again.stored_origins == {0: None, 1: HERE, 2: None}
     notes = []
-    Recheck(again, None, 1, None, None).run(notes.append)
+    Recheck(again, lambda rng: 1 / 0, 1, None, None).run(notes.append)
     assert "2 outputs from a release that recorded only the model's name" in notes[0]
 
 
@@ -95,11 +98,14 @@ def test_other_files_are_refused_untouched(tmp_path, data, seed, text):
     assert (tmp_path / "f").read_bytes() == data
 
 
-def written(path, model, n=200):
+def written(path, model, n=200, version=2):
     journal = Journal(path, ["m:f"], 1, {None: HERE})
     outputs = {}
     replicate(model, n=n, outputs=outputs, warmup=0 if model is timed else "auto")
     journal.update(outputs)
+    if version == 1:
+        text = re.sub(r', "code".*}', "}", path.read_text())
+        path.write_text(text.replace('"version": 2', '"version": 1'))
 
 
 def rechecked(path, model, origin, seconds=None):
@@ -126,27 +132,79 @@ def timed(rng):
     return {"x": normal(rng), "waits": rng.random(12), "seconds": random.random()}
 
 
+def unrepeatable(rng):
+    return {"cost": random.random(), "servers": 3}
+
+
+def stamped(path, origin):
+    return list(Journal(path, ["m:f"], 1, {}).stored_origins.values()).count(origin)
+
+
 @pytest.mark.parametrize(
-    ("model", "origin", "fewest", "most", "text"),
+    ("model", "origin", "fewest", "most"),
     [
-        (normal, HERE, 0, 0, ""),
-        (normal, MOVED, 3, 3, "show no change"),
-        (normal, EDITED, 3, 5, "outputs from other code"),
-        (event, MOVED, 20, 20, "show no change"),
-        (event, EDITED, 200, 200, "show no change"),
-        (timed, EDITED, 6, 18, "outputs from other code"),
-        (lambda rng: random.random(), MOVED, 6, 6, "could not be checked"),
+        (normal, MOVED, 3, 5),
+        (normal, EDITED, 3, 5),
+        (event, MOVED, 20, 21),
+        (event, EDITED, 200, 200),
+        (lambda rng: 3.0, MOVED, 200, 200),
     ],
 )
-def test_the_same_model_is_checked_once_and_resumes(tmp_path, model, origin, fewest, most, text):
-    written(tmp_path / "f", model)
-    calls, notes = rechecked(tmp_path / "f", model, origin)
+def test_the_same_model_resumes_and_only_what_matched_is_stamped(
+    tmp_path, model, origin, fewest, most
+):
+    path = tmp_path / "f"
+    written(path, model)
+    assert rechecked(path, model, HERE) == (0, "")
+    calls, notes = rechecked(path, model, origin)
     assert fewest <= calls <= most
-    assert text in notes
-    assert bool(notes) == bool(text)
-    calls, later_notes = rechecked(tmp_path / "f", model, origin)
-    assert calls == 0
-    assert ("outputs from other code" in later_notes) == ("outputs from other code" in notes)
+    assert f"the {calls} that were run again show no change" in notes
+    assert stamped(path, origin) == calls
+    _, later_notes = rechecked(path, model, origin)
+    assert bool(later_notes) == (calls < 200)
+
+
+def test_an_output_that_cannot_be_checked_is_named_at_every_run(tmp_path):
+    written(tmp_path / "f", timed)
+    for _ in range(2):
+        assert "seconds could not be checked" in rechecked(tmp_path / "f", timed, EDITED)[1]
+    assert stamped(tmp_path / "f", EDITED) == 0
+
+
+def test_a_match_for_one_origin_does_not_vouch_for_another(tmp_path):
+    written(tmp_path / "f", normal, n=9)
+    Journal(tmp_path / "f", ["m:f"], 1, {None: MOVED})[9] = 0.0
+    with pytest.raises(InputError, match="replication 9 gave"):
+        rechecked(tmp_path / "f", normal, EDITED)
+
+
+def test_a_match_for_one_model_of_a_pair_does_not_vouch_for_the_other(tmp_path):
+    pair = Pair(normal, lambda rng: random.random())
+    journal = Journal(tmp_path / "f", ["m:a", "m:b"], 1, {None: HERE})
+    journal.update({index: run_one(pair, 1, index) for index in range(9)})
+    journal.sources = {None: MOVED}
+    with pytest.raises(InputError, match="does not repeat itself"):
+        Recheck(journal, pair, 1, None, None).run(print)
+
+
+def seldom(calls=count()):  # noqa: B008
+    """An event that does not follow from the seed."""
+    return next(calls) % 1000 == 0
+
+
+@pytest.mark.parametrize("model", [normal, event, timed, unrepeatable, lambda rng: seldom()])
+def test_version_1_is_used_by_its_own_model_and_untouched(tmp_path, model):
+    written(tmp_path / "f", model, version=1)
+    data = (tmp_path / "f").read_bytes()
+    assert "200 outputs from a release" in rechecked(tmp_path / "f", model, HERE)[1]
+    assert (tmp_path / "f").read_bytes() == data
+
+
+@pytest.mark.parametrize("other", [lambda rng: rng.normal(20), lambda rng: 20, timed])
+def test_version_1_is_refused_by_another_model_that_repeats_itself(tmp_path, other):
+    written(tmp_path / "f", normal, version=1)
+    with pytest.raises(InputError, match="another model"):
+        rechecked(tmp_path / "f", other, HERE)
 
 
 @pytest.mark.parametrize(
@@ -158,6 +216,8 @@ def test_the_same_model_is_checked_once_and_resumes(tmp_path, model, origin, few
         (normal, lambda rng: {"x": normal(rng)}, EDITED, "has other outputs now"),
         (normal, lambda rng: 1 / 0, EDITED, "replication 0 failed: ZeroDivisionError"),
         (normal, lambda rng: random.random(), EDITED, "does not repeat itself"),
+        (lambda rng: random.random(), lambda rng: random.random(), MOVED, "does not repeat"),
+        (unrepeatable, unrepeatable, EDITED, "does not repeat itself.*name a new file"),
         (event, lambda rng: rng.random() < 0.06, EDITED, "gave 0.0, and gives 1.0"),
         (timed, lambda rng: timed(rng) | {"waits": [1.0]}, MOVED, "for waits"),
     ],

@@ -14,9 +14,9 @@ from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, own_process, 
 from steadystop.cli._options import option
 from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
-from steadystop.cli._sources import origin_of_command, origin_of_modules
+from steadystop.cli._sources import CommandSource, origin_of_modules
 from steadystop.replications._experiment import Experiment
-from steadystop.replications._journal import Journal, Origin
+from steadystop.replications._journal import Journal, Source
 from steadystop.replications._recheck import Recheck
 from steadystop.replications._replication import ReplicationError
 from steadystop.replications._selection import Selection
@@ -69,14 +69,14 @@ class Jobs:
         """A cluster may lack the module, so it is sent the function itself."""
         return model.find() if self.scheduler and isinstance(model, Imported) else model
 
-    def executor(self, models: Sequence[Any], timed: bool) -> AbstractContextManager[Any]:
+    def executor(self, models: Sequence[Any], seconds: float | None) -> AbstractContextManager[Any]:
         if self.scheduler:
             return dask_client(self.scheduler, models)
         jobs = self.jobs or 1
-        alone = jobs == 1 and not timed  # a deadline must be able to end a worker
+        alone = jobs == 1 and seconds is None  # a deadline must be able to end a worker
         if isinstance(models[0], Program):
             return program_pool(None if alone else jobs)
-        return own_process() if alone else process_pool(jobs, models)
+        return own_process() if alone else process_pool(jobs, models, seconds)
 
 
 def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
@@ -87,19 +87,16 @@ def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
     return Program(words, list(dict.fromkeys(config.series())), omit, in_rows, **design)
 
 
-def origins_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> dict[Any, Origin]:
-    """For each design, from its one or two models."""
-    origins = {}
-    modules: dict[str, None] = {}
-    for name, models in designs.items():
-        for model in models:
-            if isinstance(model, Program):
-                origins[name] = origin_of_command(model.command())
-            else:
-                modules[model.module] = None
-    if modules:  # they share one interpreter, so the code of any may bear on all
-        return dict.fromkeys(designs, origin_of_modules(list(modules)))
-    return origins
+def sources_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> Mapping[Any, Source]:
+    """For each design: from its program, or from its one or two functions."""
+    models = [model for its_models in designs.values() for model in its_models]
+    programs = [model for model in models if isinstance(model, Program)]
+    if programs:
+        sources = [CommandSource(program.command()) for program in programs]
+        return dict(zip(designs, sources, strict=True))
+    # Functions share one interpreter, so the code of any may bear on all.
+    modules = dict.fromkeys(model.module for model in models if isinstance(model, Imported))
+    return dict.fromkeys(designs, origin_of_modules(list(modules)))
 
 
 def supervise(
@@ -109,7 +106,7 @@ def supervise(
     interrupt_on_signals()
     seconds = run.plan.settings.max_seconds
     try:
-        with prints_to_stderr(), jobs.executor(models, timed=seconds is not None) as executor:
+        with prints_to_stderr(), jobs.executor(models, seconds) as executor:
             if isinstance(run.outputs, Journal):
                 model = run.models if isinstance(run, Selection) else run.model
                 Recheck(run.outputs, model, run.seed, executor, seconds).run(session.note)

@@ -14,7 +14,11 @@ from contextlib import suppress
 from typing import NamedTuple, Self
 
 _PRUNE_SECONDS = 1.0
-_DISMISS = 0  # in place of a process's number
+
+# An order to the guard is a line: one of these words, and the number of a process.
+WATCH = b"watch"
+_FORGET = b"forget"
+_DISMISS = b"dismiss"
 
 
 class ProcessState(NamedTuple):
@@ -45,6 +49,12 @@ def process_table() -> dict[int, ProcessState]:
             if state:
                 table[int(name)] = state
     return table
+
+
+def children() -> set[int]:
+    """Those of this process."""
+    ours = os.getpid()
+    return {pid for pid, state in process_table().items() if state.parent == ours}
 
 
 def family(roots: Iterable[int]) -> set[int]:
@@ -138,16 +148,16 @@ class Guard:
 
     def watch(self, pid: int) -> None:
         if self.pipe is not None:
-            tell_guard(self.pipe, pid)
+            tell_guard(self.pipe, WATCH, pid)
 
     def forget(self, pid: int) -> None:
         if self.pipe is not None:
-            tell_guard(self.pipe, -pid)
+            tell_guard(self.pipe, _FORGET, pid)
 
     def dismiss(self) -> None:
         """Let all go on."""
         if self.pipe is not None:
-            tell_guard(self.pipe, _DISMISS)
+            tell_guard(self.pipe, _DISMISS, os.getpid())
 
     def close(self) -> None:
         """End those that are still watched."""
@@ -160,10 +170,9 @@ class Guard:
             self._process.wait()
 
 
-def tell_guard(pipe: int, pid: int) -> None:
-    """To watch this process, or to forget it if the number is negative."""
+def tell_guard(pipe: int, order: bytes, pid: int) -> None:
     with suppress(BrokenPipeError):
-        os.write(pipe, b"%d\n" % pid)
+        os.write(pipe, b"%s %d\n" % (order, pid))
 
 
 def _watched_at_end() -> set[int] | None:
@@ -177,13 +186,14 @@ def _watched_at_end() -> set[int] | None:
             if not data:
                 return watched
             *lines, unread = (unread + data).split(b"\n")
-            for pid in map(int, lines):
-                if pid == _DISMISS:
+            for line in lines:
+                order, pid = line.split()
+                if order == _DISMISS:
                     return None
-                if pid > 0:
-                    watched.add(pid)
+                if order == WATCH:
+                    watched.add(int(pid))
                 else:
-                    watched.discard(-pid)
+                    watched.discard(int(pid))
         # The number of one that has gone, with all its group, may be given to a stranger.
         watched = {pid for pid in watched if _send(pid, 0) or _send(-pid, 0)}
 

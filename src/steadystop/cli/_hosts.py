@@ -4,10 +4,12 @@ import inspect
 import logging
 import multiprocessing
 import os
+import re
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib import import_module
@@ -17,11 +19,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from steadystop._errors import InputError, unknown
-from steadystop.cli._guard import Guard, kill_family, process_table, tell_guard
-from steadystop.cli._sources import file_of, is_installed, with_imports
+from steadystop.cli._guard import WATCH, Guard, children, kill_family, tell_guard
+from steadystop.cli._sources import modules_needed
 from steadystop.replications._replication import Model
 
 MAX_JOBS = 1024
+# The means by which a module finds the files beside it.
+_OWN_PLACE = re.compile(rb"__(file|path|spec|loader)__|co_filename|importlib|pkgutil|inspect")
 
 
 class Imported(NamedTuple):
@@ -44,17 +48,36 @@ class Imported(NamedTuple):
         return self.find()(rng)
 
 
-def load_model(spec: str) -> Imported:
-    return _checked(_load(spec), spec)
+def load_models(specs: Sequence[str]) -> list[Imported]:
+    return [_checked(model, spec) for model, spec in zip(_load_all(specs), specs, strict=True)]
 
 
-def load_designs(spec: str) -> list[Imported]:
-    """One model, or those of a dict."""
-    whole = _load(spec)
-    found = whole.find()
-    if not isinstance(found, Mapping):
-        return [_checked(whole, spec)]
-    return [_checked(whole._replace(key=key), f"{spec}[{key!r}]") for key in found]
+def load_designs(specs: Sequence[str]) -> list[Imported]:
+    """Each names one model, or a dict of them."""
+    designs = []
+    for whole, spec in zip(_load_all(specs), specs, strict=True):
+        found = whole.find()
+        if isinstance(found, Mapping):
+            designs += [_checked(whole._replace(key=key), f"{spec}[{key!r}]") for key in found]
+        else:
+            designs.append(_checked(whole, spec))
+    return designs
+
+
+def _load_all(specs: Sequence[str]) -> list[Imported]:
+    common_path = list(sys.path)
+    models = []
+    paths: dict[str, list[str]] = {}  # where each model's module would look, if it ran alone
+    for spec in specs:
+        before = list(sys.path)
+        model = _load(spec)
+        added = [entry for entry in sys.path if sys.path.count(entry) > before.count(entry)]
+        own_path = [entry for entry in sys.path if entry in added or entry in common_path]
+        paths.setdefault(model.module, own_path)
+        models.append(model)
+    if len(paths) > 1:
+        _refuse_namesakes(paths)
+    return models
 
 
 def _load(spec: str) -> Imported:
@@ -76,7 +99,6 @@ def _load(spec: str) -> Imported:
         raise InputError(f"cannot import {place}: {type(error).__name__}: {error}") from None
     if file and Path(getattr(module, "__file__", None) or "").resolve() != file:
         raise InputError(f"{place} has the name of another module, {file.stem}; rename it")
-    _refuse_namesakes(place, module.__name__, folder)
     try:
         attrgetter(name)(module)
     except AttributeError:
@@ -87,21 +109,24 @@ def _load(spec: str) -> Imported:
     return Imported(file.stem if file else place, name, str(folder))
 
 
-def _refuse_namesakes(place: str, module: str, folder: Path) -> None:
-    """Python loads one module of each name, so a second model would run the first one's code."""
-    for file in with_imports([folder / f"{module}.py"], [folder]):
-        if not (file.is_file() and file.is_relative_to(folder)):
-            continue
-        parts = file.relative_to(folder).with_suffix("").parts
-        name = ".".join(parts).removesuffix(".__init__")
-        loaded = file_of(sys.modules.get(name))
-        if loaded is None or loaded.name != file.name or is_installed(loaded):
-            continue
-        if loaded.read_bytes() != file.read_bytes():
-            raise InputError(
-                f"{place} needs {file}, but {loaded} has the same name and is loaded already; "
-                "rename one of them"
-            )
+def _refuse_namesakes(paths: Mapping[str, Sequence[str]]) -> None:
+    """Python loads one module of each name, so one model would run the other's code."""
+    claimed: dict[str, Path] = {}
+    for module, path in paths.items():
+        for name, file in modules_needed(module, path).items():
+            other = claimed.setdefault(name, file)
+            if not _interchangeable(file, other):
+                raise InputError(
+                    f"one model imports {other} and another {file}, but two modules with the "
+                    "same name cannot both be loaded; rename one of them"
+                )
+
+
+def _interchangeable(first: Path, second: Path) -> bool:
+    if first.samefile(second):
+        return True
+    code = first.read_bytes()
+    return code == second.read_bytes() and not _OWN_PLACE.search(code)
 
 
 def _checked(model: Imported, spec: str) -> Imported:
@@ -115,20 +140,35 @@ def _checked(model: Imported, spec: str) -> Imported:
 
 
 @contextmanager
-def process_pool(jobs: int, models: Iterable[Imported]) -> Iterator[ProcessPoolExecutor]:
-    """Workers that end with the block, in mid-replication if need be."""
+def process_pool(
+    jobs: int, models: Iterable[Imported], seconds: float | None
+) -> Iterator[ProcessPoolExecutor]:
+    """Workers that end with the block, in mid-replication if need be.
+
+    What they have started ends too if the run is interrupted, or lasts all its `seconds`.
+    """
     others = set(multiprocessing.active_children())
     with Guard() as guard, _lent_pipe(guard) as pipe:
         # Forked workers would share the state of any global random generator.
         context = multiprocessing.get_context("spawn")
         pool = ProcessPoolExecutor(jobs, context, _start_worker, (pipe,))
+        cut_off = False
         try:
             if jobs == 1:  # it stands in for this process, so its imports are no part of the budget
                 pool.submit(_import, list(models)).exception()
+            start = time.monotonic()
             yield pool
+            cut_off = seconds is not None and time.monotonic() - start >= seconds
+        except KeyboardInterrupt:
+            cut_off = True
+            raise
         finally:
             workers = set(multiprocessing.active_children()) - others
-            kill_family(worker.pid for worker in workers if worker.pid)
+            if cut_off:
+                kill_family(worker.pid for worker in workers if worker.pid)
+            for worker in workers:
+                worker.kill()
+            guard.dismiss()
             # The pool would wait for ever for the rest of an output that a worker was sending.
             with suppress(AttributeError):
                 pool._result_queue._writer.close()  # type: ignore[attr-defined]  # noqa: SLF001
@@ -148,10 +188,10 @@ def own_process() -> Iterator[None]:
 
     They are looked for as the signal comes. Once the model has unwound, the trail may be cut.
     """
+    inherited = children()  # such as the `cat` of a shell's `> >(cat > file)`
 
     def interrupt(number: int, frame: object) -> None:
-        ours = os.getpid()
-        kill_family(pid for pid, state in process_table().items() if state.parent == ours)
+        kill_family(children() - inherited)
         raise KeyboardInterrupt
 
     numbers = [
@@ -208,7 +248,7 @@ def _start_worker(guard_pipe: Connection | None) -> None:
         return
     # The guard waits while this end is open, so it cannot miss a worker that is still starting.
     with guard_pipe:
-        tell_guard(guard_pipe.fileno(), os.getpid())
+        tell_guard(guard_pipe.fileno(), WATCH, os.getpid())
 
 
 def _follow_parent() -> None:

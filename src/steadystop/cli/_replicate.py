@@ -14,12 +14,12 @@ from steadystop.cli._experiment import (
     FAILED,
     Jobs,
     interrupt_on_signals,
-    origins_of,
     prints_to_stderr,
     program_for,
+    sources_of,
     supervise,
 )
-from steadystop.cli._hosts import Imported, load_model, own_process
+from steadystop.cli._hosts import Imported, load_models, own_process
 from steadystop.cli._options import Output, ReplicationSettings, option
 from steadystop.cli._program import SEED, Program, ProgramError, is_program, program_pool
 from steadystop.cli._session import Session
@@ -102,8 +102,8 @@ def command(
             index = count("--only", runs.only, least=0)
             raise typer.Exit(_run_alone(session, experiment, index))
         if jobs.outputs:
-            origins = origins_of({None: loaded})
-            experiment.outputs = Journal(jobs.outputs, names, jobs.seed, origins)
+            sources = sources_of({None: loaded})
+            experiment.outputs = Journal(jobs.outputs, names, jobs.seed, sources)
         status, failure = supervise(session, experiment, models, jobs, output.progress)
         if failure and not is_program(model):
             index = failure["replication"]
@@ -126,7 +126,7 @@ def _models(
         raise InputError(f"give one model, or a command with {SEED} among its arguments")
     names = words if runs.versus is None else [*words, runs.versus]
     with prints_to_stderr():
-        return names, [load_model(name) for name in names]
+        return names, [*load_models(names)]
 
 
 def _show(session: Session, experiment: Experiment, failure: dict[str, Any] | None) -> int:

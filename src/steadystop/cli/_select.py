@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from steadystop._errors import InputError
-from steadystop.cli._experiment import Jobs, origins_of, prints_to_stderr, program_for, supervise
+from steadystop.cli._experiment import Jobs, prints_to_stderr, program_for, sources_of, supervise
 from steadystop.cli._hosts import Imported, load_designs
 from steadystop.cli._options import Output, option
 from steadystop.cli._program import DESIGN, SEED, Program, is_program
@@ -86,8 +86,8 @@ def command(
         )
         if jobs.outputs:
             names: list[Any] = [models] if is_program(models) else models
-            origins = origins_of({name: [model] for name, model in loaded.items()})
-            selection.outputs = SelectionJournal(jobs.outputs, names, jobs.seed, origins)
+            sources = sources_of({name: [model] for name, model in loaded.items()})
+            selection.outputs = SelectionJournal(jobs.outputs, names, jobs.seed, sources)
         status, failure = supervise(session, selection, [*designs.values()], jobs, progress)
         choice = selection.choice()
         if as_json:
@@ -112,7 +112,7 @@ def _designs(words: list[str], values: list[str], config: Config) -> dict[str, I
         found = [(value, program_for(words, config, design=value)) for value in values]
     else:
         with prints_to_stderr():
-            loaded = [design for spec in words for design in load_designs(spec)]
+            loaded = load_designs(words)
         short_names = [str(design.name if design.key is None else design.key) for design in loaded]
         found = []
         for name, design in zip(short_names, loaded, strict=True):

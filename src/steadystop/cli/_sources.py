@@ -31,25 +31,65 @@ def origin_of_modules(names: Sequence[str]) -> Origin:
             continue
         if name.partition(".")[0] in packages or not is_installed(file):
             files.add(file)
-    folders = [Path(entry).resolve() for entry in sys.path]
-    own_folders = [folder for folder in folders if not is_installed(folder)]
-    files = {file for file in with_imports(files, own_folders) if not file.is_relative_to(_PACKAGE)}
-    code = sorted(map(_content, files))
+    files = with_imports(files, _own_folders(sys.path))
+    code = sorted(_content(file) for file in files if not file.is_relative_to(_PACKAGE))
     homes = [file_of(sys.modules[name]) for name in names]
     return Origin(_digest(code), _digest([os.getcwd(), *homes]))
 
 
-def origin_of_command(words: Sequence[str]) -> Origin:
-    """The code is that of the program, and of every file that its arguments name."""
-    code: list[str] = []
-    homes: list[Path] = []
-    for word in [shutil.which(words[0]) or words[0], *words[1:]]:
-        files = list(_files_named(word))
-        code.extend(map(_content, files))
-        homes.extend(file.resolve() for file in files)
-        if not os.path.isfile(word):  # a file's own path is a matter of place
-            code.append(word)
-    return Origin(_digest(code), _digest([os.getcwd(), *homes, *words]))
+class CommandSource:
+    """The code is that of the program, and of the files that its arguments name, as they are now.
+
+    A file that has changed by the time of the first output is taken for one that it writes.
+    """
+
+    def __init__(self, words: Sequence[str]) -> None:
+        self._words = [shutil.which(words[0]) or words[0], *words[1:]]
+        self._files = {word: _files_named(word) for word in self._words}
+        self._states = {file: _state(file) for files in self._files.values() for file in files}
+        self._contents = {file: _content(file) for file in self._states}
+        self._stamp: Origin | None = None
+
+    def stamp(self) -> Origin:
+        if self._stamp is None:
+            files = {file for word in self._words for file in _files_named(word)}
+            changed = [file for file in sorted(files) if _state(file) != self._states.get(file)]
+            written = [str(file) for file in changed if not _is_code(file)]
+            self._stamp = self.without(tuple(written))
+        return self._stamp
+
+    def without(self, written: tuple[str, ...]) -> Origin:
+        code: list[str] = []
+        homes: list[Path] = []
+        for word in self._words:
+            files = [file for file in self._files[word] if str(file) not in written]
+            code.extend(self._contents[file] for file in files)
+            homes.extend(file.resolve() for file in files)
+            if Path(word) not in files:  # a file's own path is a matter of place
+                code.append(word)
+        return Origin(_digest(code), _digest([os.getcwd(), *homes, *self._words]), written)
+
+
+def modules_needed(module: str, path: Sequence[str]) -> dict[str, Path]:
+    """By name, the user's files that a loaded module imports if it looks along this path."""
+    home = file_of(sys.modules[module])
+    if home is None:
+        return {}
+    folders = _own_folders(path)
+    files = sorted(with_imports([home], folders))
+    needed = {module: home}
+    for folder in folders:
+        for file in files:
+            if file.is_relative_to(folder) and os.access(file, os.R_OK):
+                parts = file.relative_to(folder).with_suffix("").parts
+                needed.setdefault(".".join(parts).removesuffix(".__init__"), file)
+    return needed
+
+
+def _own_folders(path: Iterable[object]) -> list[Path]:
+    """Of a path for imports. Python skips an entry that is not a string."""
+    folders = [Path(entry).resolve() for entry in path if isinstance(entry, str)]
+    return [folder for folder in folders if not is_installed(folder)]
 
 
 def with_imports(files: Iterable[Path], folders: Sequence[Path]) -> set[Path]:
@@ -77,22 +117,58 @@ def _imported_by(file: Path, folders: Sequence[Path]) -> Iterator[Path]:
             names = [module, *(f"{module}.{alias.name}" for alias in node.names)]
             if node.level:
                 roots = file.parents[node.level - 1 : node.level]
+        elif isinstance(node, ast.Call):
+            names = _imported_by_call(node)
         else:
             continue
         for root in roots:
-            for name in filter(None, names):
-                stem = root.joinpath(*name.split("."))
-                candidates = [Path(f"{stem}.py"), stem / "__init__.py"]
-                yield from (path for path in candidates if os.path.isfile(path))
+            for name in names:
+                yield from _module_files(root, name)
 
 
-def _files_named(word: str) -> Iterator[Path]:
-    """By the word, or by a part of it, as in `--input=a.cfg` or in a line for a shell."""
+def _imported_by_call(call: ast.Call) -> list[str]:
+    """The name in `import_module("name")`."""
+    function = getattr(call.func, "attr", None) or getattr(call.func, "id", None)
+    if function not in ("import_module", "__import__"):
+        return []
+    return [str(name.value) for name in call.args[:1] if isinstance(name, ast.Constant)]
+
+
+def _module_files(root: Path, name: str) -> Iterator[Path]:
+    """Those of the module, and of the packages that hold it."""
+    stem = root
+    for part in filter(None, name.split(".")):
+        stem = stem / part
+        yield from filter(os.path.isfile, [Path(f"{stem}.py"), stem / "__init__.py"])
+
+
+def _files_named(word: str) -> list[Path]:
+    """By the word, or by a part of it, as in `--input=a.cfg` or in a line for a shell.
+
+    A Python script, or a module for `python -m`, comes with what it imports.
+    """
     pieces = [word] if os.path.isfile(word) else re.split(r"""[\s=;,<|&()'"]+""", word)
+    files = []
     for piece in pieces:
-        for name in [piece, f"{piece}.py"]:  # the latter is for `python -m`
-            if os.path.isfile(name) and not name.startswith(("/dev/std", "/dev/fd/", "/proc/")):
-                yield Path(name)
+        module = piece.removeprefix("-m")
+        if os.path.isfile(piece) and not piece.startswith(("/dev/std", "/dev/fd/", "/proc/")):
+            files += sorted(with_imports([Path(piece)], [Path(piece).parent]))
+        if re.fullmatch(r"\w[\w.-]*", module):
+            files += sorted(with_imports(_module_files(Path(), f"{module}.__main__"), [Path()]))
+    return files
+
+
+def _state(file: Path) -> tuple[int, int] | None:
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size
+
+
+def _is_code(file: Path) -> bool:
+    """A change to such a file during a run is the user's edit."""
+    return file.suffix in (".py", ".sh") or os.access(file, os.X_OK)
 
 
 def is_installed(path: Path) -> bool:

@@ -10,7 +10,7 @@ import re
 from collections import UserDict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,6 +27,24 @@ class Origin(NamedTuple):
 
     code: str  # of the files that make up the model
     place: str  # of where they lay, and where it ran: it may read other files from there
+    written: tuple[str, ...] = ()  # the files that a program names and writes, which both leave out
+
+    def stamp(self) -> "Origin":
+        """With `without`, this makes it the `Source` of a model that names no files."""
+        return self
+
+    def without(self, written: tuple[str, ...]) -> "Origin":
+        return self
+
+
+class Source(Protocol):
+    """Tells the origin of today's model."""
+
+    def stamp(self) -> Origin:
+        """For an output that it has just given."""
+
+    def without(self, written: tuple[str, ...]) -> Origin:
+        """To compare with a stored origin that leaves these files out."""
 
 
 class Journal(UserDict[Any, Any]):
@@ -38,15 +56,15 @@ class Journal(UserDict[Any, Any]):
     COMMAND = "replicate"
     FORMAT = FORMAT
 
-    def __init__(self, path: Path, models: list[Any], seed: int, origins: Mapping[Any, Origin]):
+    def __init__(self, path: Path, models: list[Any], seed: int, sources: Mapping[Any, Source]):
         """A model is its name, or the words of a command.
 
-        `origins` has today's origin for each design, in the order in which they are run. The only
+        `sources` has one for each design, in the order in which they are run. The only
         design of `replicate` is called None.
         """
         super().__init__()
         self.path = path
-        self.origins = origins
+        self.sources = sources
         self.stored_origins: dict[Any, Origin | None] = {}  # of each output
         self._paired = len(models) == 2
         self._version = VERSION
@@ -72,12 +90,19 @@ class Journal(UserDict[Any, Any]):
         if self._version < VERSION:
             self._migrate()
         design, _ = self.split(key)
-        origin = self.origins[design]
+        origin = self.sources[design].stamp()
         self.data[key] = output
         self.stored_origins[key] = origin
         row = {**self._label(key), "output": to_json(output), **origin._asdict()}
+        if not origin.written:
+            del row["written"]
         with self.path.open("a", encoding="ascii") as file:
             file.write(json.dumps(row) + "\n")
+
+    def mark_verified(self, key: Any) -> None:
+        """Today's model gave this very output, so store it again under today's origin."""
+        output = self.data[key]
+        self[key] = output
 
     def split(self, key: Any) -> tuple[Any, int]:
         """The design and the replication."""
@@ -124,7 +149,10 @@ class Journal(UserDict[Any, Any]):
 
     def _load(self, row: Any) -> None:
         key = self._key(row)
-        origin = Origin(row["code"], row["place"]) if "code" in row else None
+        origin = None
+        if "code" in row:
+            written = tuple(map(str, row.get("written", ())))
+            origin = Origin(str(row["code"]), str(row["place"]), written)
         self.data[key] = self._output(row["output"])
         self.stored_origins[key] = origin
 
