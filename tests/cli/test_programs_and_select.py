@@ -44,6 +44,10 @@ def background(rng):
     os.system("sleep 150 & echo $! >> pids")
     return rng.random()
 
+def leaving(rng):
+    background(rng)
+    time.sleep(150)
+
 def waiting(rng):
     with open("pids", "a") as file:
         print(os.getpid(), file=file)
@@ -208,6 +212,17 @@ def test_an_interrupt_spares_a_child_that_the_command_inherited(hung):
 def test_a_normal_end_spares_the_background_work_of_workers(hung):
     run("replicate shop:background -n 3 -j 2 --max-seconds 150")
     assert list(map(is_running, recorded_pids())) == [True] * 3
+
+
+def test_the_command_does_not_wait_for_what_a_busy_worker_left_behind(hung):
+    line = [sys.executable, "-m", "steadystop", "replicate", "shop:leaving", "-j", "2"]
+    with subprocess.Popen(line) as process:
+        try:
+            wait_for(lambda: len(recorded_pids()) == 2)
+            process.terminate()
+            assert process.wait(60) == 1
+        finally:
+            process.kill()
 
 
 def test_an_ignored_hangup_stays_ignored():

@@ -243,12 +243,25 @@ def _import(models: Iterable[Imported]) -> None:
 
 def _start_worker(guard_pipe: Connection | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    _keep_pipes_from_children()
     if guard_pipe is None:
         threading.Thread(target=_follow_parent, daemon=True).start()
         return
     # The guard waits while this end is open, so it cannot miss a worker that is still starting.
     with guard_pipe:
         tell_guard(guard_pipe.fileno(), WATCH, os.getpid())
+
+
+def _keep_pipes_from_children() -> None:
+    """The pool would wait for any background job of a model that held one open."""
+    try:
+        numbers = [int(name) for name in os.listdir("/dev/fd")]
+    except OSError:
+        return
+    for number in numbers:
+        if number > 2:
+            with suppress(OSError):  # that of the listing is closed by now
+                os.set_inheritable(number, False)
 
 
 def _follow_parent() -> None:
