@@ -11,10 +11,10 @@ from contextlib import closing
 from typing import Any
 
 from steadystop._errors import InputError
+from steadystop.replications._excerpt import Excerpt, side_of
 from steadystop.replications._journal import Journal, Origin
 from steadystop.replications._replication import Failure
 from steadystop.replications._runner import runner_for
-from steadystop.replications._sample import Sample, side_of
 
 _FIRST = 3  # replications to run again, where no two outputs are alike
 _FIRST_OF_REPEATING = 20  # and where some are, so that another model might match by chance
@@ -89,7 +89,7 @@ class Recheck:
 
     def _look_for_a_change(self, keys: list[Any]) -> None:
         """For outputs with no origin, which are refused only on clear evidence."""
-        stored = Sample.of({key: self._journal[key] for key in keys})
+        stored = Excerpt.of({key: self._journal[key] for key in keys})
         sample = stored.only(_first(stored))
         try:
             now, steady = self._steady_rerun(sample)
@@ -101,9 +101,9 @@ class Recheck:
             if changed and (now.varies(name) or len(changed) == len(sample)):
                 raise self._refusal(changed[0], sample.change(now, changed[0], name))
 
-    def _require_a_match(self, keys: list[Any], edited: bool) -> tuple[Sample, set[str]]:
+    def _require_a_match(self, keys: list[Any], edited: bool) -> tuple[Excerpt, set[str]]:
         """Gives those that were run again, and the names of outputs that could not be compared."""
-        stored = Sample.of({key: self._journal[key] for key in keys})
+        stored = Excerpt.of({key: self._journal[key] for key in keys})
         sample = stored.only([*_first(stored), *stored.extremes()])
         now, steady = self._steady_rerun(sample)
         self._refuse_changes(sample, now, steady)
@@ -122,7 +122,7 @@ class Recheck:
         self._refuse_changes(rest, self._rerun(rest), steady)
         return stored, unsteady
 
-    def _steady_rerun(self, sample: Sample) -> tuple[Sample, set[str]]:
+    def _steady_rerun(self, sample: Excerpt) -> tuple[Excerpt, set[str]]:
         """Today's outputs, and the names of those that repeat, as the time taken would not."""
         now = self._rerun(sample)
         steady = sample.names() & now.names()
@@ -135,13 +135,13 @@ class Recheck:
                     steady = {name for name in steady if not now.differences(again, name)}
         return now, steady
 
-    def _refuse_changes(self, stored: Sample, now: Sample, names: set[str]) -> None:
+    def _refuse_changes(self, stored: Excerpt, now: Excerpt, names: set[str]) -> None:
         for name in sorted(names):
             changed = stored.differences(now, name)
             if changed:
                 raise self._refusal(changed[0], stored.change(now, changed[0], name))
 
-    def _rerun(self, sample: Sample) -> Sample:
+    def _rerun(self, sample: Excerpt) -> Excerpt:
         numbers = {self._number(key): key for key in sample}
         ready: dict[int, Any] = {}
         end = 0  # of a stretch of consecutive numbers, which can run side by side
@@ -156,7 +156,7 @@ class Recheck:
                     runner.work(number, end, end)
                 if isinstance(ready[number], Failure):
                     raise self._unchecked(f"{self._name(key)} failed: {ready[number].problem}")
-        return Sample.of({key: ready[number] for number, key in numbers.items()})
+        return Excerpt.of({key: ready[number] for number, key in numbers.items()})
 
     def _number(self, key: Any) -> int:
         """The number by which a runner knows it."""
@@ -180,6 +180,6 @@ class Recheck:
         )
 
 
-def _first(stored: Sample) -> list[Any]:
+def _first(stored: Excerpt) -> list[Any]:
     size = _FIRST_OF_REPEATING if stored.repeats() else _FIRST
     return sorted(stored)[:size]

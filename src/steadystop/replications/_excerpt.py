@@ -13,15 +13,15 @@ from steadystop.replications._replication import Pair
 _ROUNDING = 1e-9  # another processor may round the last digits apart
 
 
-class Sample(dict[Any, dict[str, Any]]):
+class Excerpt(dict[Any, dict[str, Any]]):
     """For each replication's key, its numbers and series by name."""
 
     @classmethod
-    def of(cls, outputs: Mapping[Any, Any]) -> "Sample":
+    def of(cls, outputs: Mapping[Any, Any]) -> "Excerpt":
         return cls({key: _parts(output) for key, output in outputs.items()})
 
-    def only(self, keys: Iterable[Any]) -> "Sample":
-        return Sample({key: self[key] for key in keys})
+    def only(self, keys: Iterable[Any]) -> "Excerpt":
+        return Excerpt({key: self[key] for key in keys})
 
     def names(self) -> set[str]:
         return {name for parts in self.values() for name in parts}
@@ -35,11 +35,11 @@ class Sample(dict[Any, dict[str, Any]]):
         first, *others = [parts.get(name) for parts in self.values()]
         return not all(_same(first, other) for other in others)
 
-    def differences(self, other: "Sample", name: str) -> list[Any]:
+    def differences(self, other: "Excerpt", name: str) -> list[Any]:
         """The keys at which this output is not the same in both."""
         return [key for key in self if not _same(self[key].get(name), other[key].get(name))]
 
-    def change(self, now: "Sample", key: Any, name: str) -> str:
+    def change(self, now: "Excerpt", key: Any, name: str) -> str:
         before = reprlib.repr(to_json(self[key].get(name)))
         after = reprlib.repr(to_json(now[key].get(name)))
         which = f" for {name}" if name else ""
