@@ -9,8 +9,6 @@ This takes the place of both, and so sees everything with no call of its own. Th
 written for any kind of resource. A `Resource` needs no loop, which pays for the observing.
 """
 
-# ruff: noqa: SLF001
-
 from __future__ import annotations
 
 from functools import partial
@@ -21,7 +19,7 @@ from simpy import Resource
 from simpy.events import PENDING
 from simpy.resources.resource import Request
 
-from steadystop_adapters._simpy_grants import awaited_choice, is_tied
+from steadystop_adapters._simpy_ties import Judge
 from steadystop_adapters._simpy_watcher import Feeds
 
 _RESEND_EVERY = 16  # looks, so that a level which never changes still reaches its min_n
@@ -38,11 +36,11 @@ def is_plain(resource: Any, feeds: Feeds) -> bool:
         function = getattr(getattr(resource, name), "__func__", None)
         if function is not getattr(Resource, name):
             return False
-    return getattr(resource.request, "__func__", None) is Request
+    return True
 
 
 class PlainWatcher:
-    """A request's `_queued_at` is when it was made, or None once its process has given it up."""
+    """A request's `_queued_at` is when it was made."""
 
     def __init__(self, resource: Any, feeds: Feeds) -> None:
         self._resource = resource
@@ -50,6 +48,7 @@ class PlainWatcher:
         self._requests = resource.put_queue
         self._releases = resource.get_queue
         self._stopper = feeds.stopper
+        self._judge = Judge(resource, warns=True)
         self._wait: Any = feeds.values.get("wait")
         self._queue_length = feeds.levels.get("queue_length")
         self._utilisation = feeds.levels.get("utilisation")
@@ -65,7 +64,7 @@ class PlainWatcher:
         if self._wait is not None:
             resource._trigger_get = self._trigger_get
         if self._queue_length is not None:  # a hook on each request would cost more than the rest
-            resource._steadystop = self
+            resource._steadystop_watcher = self
             resource.request = MethodType(_WatchedRequest, resource)
 
     def withdrawn(self) -> None:
@@ -89,27 +88,19 @@ class PlainWatcher:
         """Carry out a new release, or send the wait of a `request` as its process is told."""
         if request is None:
             if self._releases:
-                release = self._releases.pop(0)
-                self._resource._do_get(release)
-                if getattr(release.request, "callbacks", None) is not None:  # before its event
-                    release.request._queued_at = None
-            return
-        if request._queued_at is None:
+                self._resource._do_get(self._releases.pop(0))
             return
         wait = self._env._now - request._queued_at
         process = request.proc
-        if process is not None and process._target is not request:  # it awaits more than this
-            choice = awaited_choice(request)
-            if is_tied(choice):
-                choice.callbacks.append(partial(self._chosen, request, wait))
-                return
+        if process is None or process._target is not request:
+            self._judge.judge(request, partial(self._judged, wait))
+            return
         update = self._wait.update
         if update(wait):
             self._stopper.stop()
 
-    def _chosen(self, request: Any, wait: float, _: object) -> None:
-        """The process has just chosen between its grant and its timeout."""
-        if request in self._resource.users and self._wait.update(wait):
+    def _judged(self, wait: float, served: bool) -> None:
+        if served and self._wait.update(wait):
             self._stopper.stop()
 
     def _look(self, _: object = None) -> None:
@@ -142,4 +133,4 @@ class _WatchedRequest(Request):
     def cancel(self) -> None:
         if self._value is PENDING:
             super().cancel()
-            self.resource._steadystop.withdrawn()
+            self.resource._steadystop_watcher.withdrawn()

@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from simpy import Container, PreemptiveResource
+from simpy import Container
 
-from steadystop_adapters import _simpy_grants, _sink
+from steadystop_adapters import _simpy_stock, _sink
 from steadystop_adapters._claims import Source
 from steadystop_adapters._simpy_stop import Stopper
+from steadystop_adapters._simpy_ties import Judge
 
 _LEVELS = ("queue_length", "utilisation", "level")
 
@@ -28,6 +29,7 @@ class Feeds:
     ) -> None:
         env = resource._env
         self.stopper = Stopper(env, target)
+        self.series = series
         self.label = label
         self.values: dict[str, _sink.Values] = {}
         self.by_class: dict[str, _sink.ValuesByClass] = {}
@@ -71,6 +73,8 @@ class _RequestWatcher:
         self._env = resource._env
         self._feeds = feeds
         self._queue = queue
+        counts_grants = any(key in feeds.series for key in ("wait", "reneged", "throughput"))
+        self._judge = Judge(resource, warns=counts_grants)
 
     def begin(self) -> None:
         self._look()
@@ -80,9 +84,6 @@ class _RequestWatcher:
 
     def _level(self, key: str) -> float:
         raise NotImplementedError
-
-    def _was_taken(self, request: Any) -> bool:
-        return not _simpy_grants.is_declined(request)
 
     def _look(self, _: object = None) -> None:
         for key, level in self._feeds.levels.items():
@@ -107,8 +108,11 @@ class _RequestWatcher:
             self._env.timeout(0).callbacks.append(then)
 
     def _granted(self, since: float, request: Any) -> None:
-        if self._was_taken(request):
-            self._served(request, self._env.now - since)
+        self._judge.judge(request, partial(self._judged, request, self._env.now - since))
+
+    def _judged(self, request: Any, wait: float, served: bool) -> None:
+        if served:
+            self._served(request, wait)
             self._look()
         else:
             self._withdrawn(request)
@@ -129,7 +133,7 @@ class ResourceWatcher(_RequestWatcher):
         super().__init__(resource, feeds, resource.queue)
         self._make_request = resource.request
         self._make_release = resource.release
-        self._tied: set[Any] = set()  # granted, but their processes may yet take the timeout
+        self._unjudged: dict[Any, bool] = {}  # whether each has been released since its event
 
     def begin(self) -> None:
         super().begin()
@@ -139,25 +143,15 @@ class ResourceWatcher(_RequestWatcher):
     def _level(self, key: str) -> float:
         return float(self._resource.count / self._resource.capacity)
 
-    def _was_taken(self, request: Any) -> bool:
-        preemptive = isinstance(self._resource, PreemptiveResource)
-        if preemptive and request not in reversed(self._resource.users):
-            return False  # thrown out before its process heard of the grant
-        return super()._was_taken(request)
-
     def _granted(self, since: float, request: Any) -> None:
-        choice = _simpy_grants.awaited_choice(request)
-        if choice is None:
-            super()._granted(since, request)
-        elif _simpy_grants.is_tied(choice):  # see what the process does
-            self._tied.add(request)
-            choice.callbacks.append(partial(self._settle, since, request))
-        else:  # it can be preempted until its process wakes
-            choice.callbacks.insert(0, partial(self._settle, since, request))
-
-    def _settle(self, since: float, request: Any, _: object) -> None:
-        self._tied.discard(request)
+        self._unjudged[request] = False
         super()._granted(since, request)
+
+    def _judged(self, request: Any, wait: float, served: bool) -> None:
+        released = self._unjudged.pop(request)
+        if served and released:
+            self._feeds.count(self._env.now, 1)
+        super()._judged(request, wait, served)
 
     def _request(self, *args: Any, **options: Any) -> Any:
         request = self._make_request(*args, **options)
@@ -166,11 +160,12 @@ class ResourceWatcher(_RequestWatcher):
 
     def _release(self, request: Any) -> Any:
         feeds = self._feeds
-        before_its_event = getattr(request, "callbacks", None) is not None
-        if before_its_event or request in self._tied:
-            _simpy_grants.decline(request)
-        elif feeds.throughput is not None and request in self._resource.users:
-            feeds.count(self._env.now, 1)
+        after_its_event = getattr(request, "callbacks", None) is None
+        if feeds.throughput is not None and after_its_event and request in self._resource.users:
+            if request in self._unjudged:
+                self._unjudged[request] = True
+            else:
+                feeds.count(self._env.now, 1)
         release = self._make_release(request)
         if "utilisation" in feeds.levels or feeds.throughput is not None:
             self._look()
@@ -184,6 +179,7 @@ class StockWatcher(_RequestWatcher):
         super().__init__(stock, feeds, stock.get_queue)
         self._make_get = stock.get
         self._make_put = stock.put
+        self._judge_of_puts = Judge(stock, warns="put_wait" in feeds.series)
 
     def begin(self) -> None:
         super().begin()
@@ -201,19 +197,22 @@ class StockWatcher(_RequestWatcher):
     def _get(self, *args: Any, **options: Any) -> Any:
         get = self._make_get(*args, **options)
         if not get.triggered:
-            _simpy_grants.follow(get)
+            _simpy_stock.follow(get)
         self._watch(get)
         return get
 
     def _put(self, *args: Any, **options: Any) -> Any:
         put = self._make_put(*args, **options)
-        _simpy_grants.note_return(self._resource, put)
+        _simpy_stock.note_return(self._resource, put)
         if not put.triggered:
-            _simpy_grants.follow(put)
+            _simpy_stock.follow(put)
         put.callbacks.append(partial(self._stored, self._env.now))
         return put
 
     def _stored(self, since: float, put: Any) -> None:
-        if self._was_taken(put):
-            self._feeds.observe("put_wait", put, self._env.now - since)
+        self._judge_of_puts.judge(put, partial(self._put_judged, put, self._env.now - since))
+
+    def _put_judged(self, put: Any, wait: float, served: bool) -> None:
+        if served:
+            self._feeds.observe("put_wait", put, wait)
         self._look()

@@ -84,9 +84,9 @@ def attach(
         if population is not None:
             population.look()
 
-    if not hasattr(simulation, "_steadystop"):
-        simulation._steadystop = _Driver(simulation)
-    driver: _Driver = simulation._steadystop
+    if not hasattr(simulation, "_steadystop_driver"):
+        simulation._steadystop_driver = _Driver(simulation)
+    driver: _Driver = simulation._steadystop_driver
     if not keep_records:
         driver.forget = True
     if feeds:

@@ -101,12 +101,12 @@ class _Observer:
         earlier = _claims.source_of(self._env, self._target, self._name)
         if earlier is None or not earlier.is_same(source):
             _claims.claim(self._env, self._target, {self._name: source})
-        elif self._name == "value" and not _sink.is_monitor(self._target):
-            # A model may well make an observer in each process, for a series that it has named.
-            _claims.warn(
-                "two observers are pooled in the series 'value'; "
-                "to keep them apart, give each a name of its own"
-            )
+        else:
+            self._share()
+
+    def _share(self) -> None:
+        """Another observer of this kind feeds the series already."""
+        raise NotImplementedError
 
 
 class _ValueObserver(_Observer):
@@ -127,6 +127,14 @@ class _ValueObserver(_Observer):
         self._update = self._values.update
         return self._update(value)
 
+    def _share(self) -> None:
+        # A model may well make an observer in each process, for a series that it has named.
+        if self._name == "value" and not _sink.is_monitor(self._target):
+            _claims.warn(
+                "two observers are pooled in the series 'value'; "
+                "to keep them apart, give each a name of its own"
+            )
+
     def __getstate__(self) -> dict[str, Any]:
         """A copy must look up the `update` of its own target."""
         return {**vars(self), "_update": self._first_update}
@@ -142,3 +150,16 @@ class _LevelObserver(_Observer):
             self._claim(of_events=False)
         if self._level.hold(value, self._env.now):
             self._stopper.stop()
+
+    def _share(self) -> None:
+        """No values can show that two observers report one level, so any second gets a warning."""
+        notes = _claims.notes(self._target, self._name)
+        if notes.get("shared"):
+            return
+        notes["shared"] = True
+        subject = "this monitor" if _sink.is_monitor(self._target) else f"the series {self._name!r}"
+        _claims.warn(
+            f"two observers set the level of {subject}, and each value ends the other's. "
+            "For two levels the mean is that of neither: give each a monitor or name of its own. "
+            "For one level, make one observer and share it"
+        )

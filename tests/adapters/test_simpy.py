@@ -1,6 +1,7 @@
 import copy
 import gc
 import random
+import warnings
 from collections import defaultdict
 from contextlib import nullcontext, suppress
 from itertools import pairwise
@@ -202,6 +203,10 @@ def integral(changes):
     return sum(level * (end - start) for (start, level), (end, _) in pairwise(changes))
 
 
+may_warn_of_ties = pytest.mark.filterwarnings("ignore:.*cannot tell whether it was served")
+
+
+@may_warn_of_ties
 @pytest.mark.parametrize("test", ["in result", "triggered", "timeout first", "nested"])
 @pytest.mark.parametrize(
     ("kind", "more"),
@@ -245,6 +250,7 @@ def test_a_tie_of_grant_and_patience_counts_as_the_model_counts_it(kind, more, t
         assert integral(levels["throughput"]) == pytest.approx(len(waits), abs=6)
 
 
+@may_warn_of_ties
 @pytest.mark.parametrize("test", ["in result", "cancel", "triggered", "put back"])
 @pytest.mark.parametrize(
     "kind", [simpy.Store, simpy.FilterStore, simpy.PriorityStore, simpy.Container]
@@ -283,6 +289,7 @@ def test_a_tie_at_a_store_counts_as_the_model_counts_it(kind, test):
     assert integral(levels["throughput"]) == pytest.approx(len(waits), abs=6)
 
 
+@may_warn_of_ties
 @pytest.mark.parametrize("test", ["in result", "triggered"])
 def test_a_tie_of_a_blocked_put_counts_as_the_model_counts_it(test):
     env, rng, monitor = simpy.Environment(), random.Random(1), Monitor(warmup=0)
@@ -308,6 +315,147 @@ def test_a_tie_of_a_blocked_put_counts_as_the_model_counts_it(test):
     assert sum(late) > 10
     assert monitor.result().n == len(waits)
     assert monitor.result().estimate == pytest.approx(fmean(waits))
+
+
+class Counter:
+    """Whole-number times, and several ways to wait for a turn and to read the outcome."""
+
+    def __init__(self, kind, where, test, patience, service):
+        self.env = simpy.Environment()
+        self.rng = random.Random(1)
+        self.place = kind(self.env)
+        self.where = where
+        self.test = test
+        self.patience = patience
+        self.service = service
+        self.waits = []
+        self.gave_up = []
+        whole_number_arrivals(self.env, self.rng, self.customer)
+        if not isinstance(self.place, simpy.Resource):
+            self.env.process(self.supplier())
+
+    def supplier(self):
+        for _ in range(150):
+            yield self.env.timeout(self.rng.randint(1, 4))
+            self.place.put(1)
+
+    def ask(self):
+        if isinstance(self.place, simpy.Resource):
+            return self.place.request()
+        return self.place.get(1) if isinstance(self.place, simpy.Container) else self.place.get()
+
+    def wait(self, turn):
+        timeout = self.env.timeout(self.rng.choice(self.patience))
+        result = yield turn | timeout
+        if self.test == "triggered":
+            return turn.triggered
+        return turn in result if self.test == "in result" else timeout not in result
+
+    def wait_further_down(self, turn):
+        return (yield self.env.process(self.wait(turn)))
+
+    def ask_and_wait(self):
+        turn = self.ask()
+        return turn, (yield from self.wait(turn))
+
+    def customer(self):
+        arrived = self.env.now
+        if self.where == "asks in a subprocess":
+            turn, served = yield self.env.process(self.ask_and_wait())
+        else:
+            turn = self.ask()
+            if self.where == "inline":
+                served = yield from self.wait(turn)
+            elif self.where == "subprocess":
+                served = yield self.env.process(self.wait(turn))
+            else:
+                served = yield self.env.process(self.wait_further_down(turn))
+        with turn:
+            (self.waits if served else self.gave_up).append(self.env.now - arrived)
+            service = self.rng.choice(self.service)
+            if served and service:
+                yield self.env.timeout(service)
+
+
+def run_counter(series, *settings):
+    """The model, its study, and the warnings of the run."""
+    bare = Counter(*settings)
+    bare.env.run()
+    counter = Counter(*settings)
+    study = Study(default=Measure(warmup=0))
+    attach(counter.place, study, *series)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        counter.env.run()
+    assert (counter.waits, counter.gave_up) == (bare.waits, bare.gave_up)
+    return counter, study, [str(each.message) for each in caught]
+
+
+@pytest.mark.parametrize("series", [["wait"], ["wait", "reneged"]])
+@pytest.mark.parametrize("where", ["inline", "subprocess", "two deep", "asks in a subprocess"])
+@pytest.mark.parametrize("test", ["in result", "triggered", "timeout first"])
+def test_a_tie_at_a_resource_is_judged_wherever_the_model_waits(series, where, test):
+    settings = (simpy.Resource, where, test, [0, 1, 2, 3], [1, 2, 3])
+    counter, study, messages = run_counter(series, *settings)
+    assert_books(study, counter.waits, counter.gave_up)
+    if test != "timeout first" and where != "asks in a subprocess":
+        assert not messages
+
+
+@pytest.mark.parametrize("kind", [simpy.Store, simpy.Container])
+@pytest.mark.parametrize("where", ["subprocess", "two deep"])
+@pytest.mark.parametrize("test", ["in result", "triggered"])
+def test_a_tie_at_a_store_is_judged_where_a_subprocess_waits(kind, where, test):
+    counter, study, _ = run_counter(["wait", "reneged"], kind, where, test, [0, 1, 2, 3], [1])
+    assert_books(study, counter.waits, counter.gave_up)
+
+
+@pytest.mark.parametrize("series", [["wait"], ["wait", "reneged"]])
+@pytest.mark.parametrize("where", ["inline", "subprocess"])
+@pytest.mark.parametrize(
+    ("kind", "test", "patience", "service"),
+    [
+        (simpy.Resource, "triggered", [1, 2, 3], [0, 2, 4]),
+        (simpy.Resource, "in result", [0], [0]),
+        (simpy.Store, "timeout first", [0, 1, 2, 3], [1]),
+    ],
+)
+def test_ties_that_cannot_be_judged_get_one_warning(series, where, kind, test, patience, service):
+    _, _, messages = run_counter(series, kind, where, test, patience, service)
+    assert len(messages) == 1
+    assert "observer" in messages[0]
+
+
+@pytest.mark.parametrize("kind", [simpy.Resource, simpy.Store])
+@pytest.mark.parametrize("where", ["inline", "subprocess", "asks in a subprocess"])
+def test_without_a_tie_a_service_may_take_no_time(kind, where):
+    settings = (kind, where, "in result", [0.5, 1.5], [0, 2, 4])
+    counter, study, messages = run_counter(["wait", "reneged"], *settings)
+    assert_books(study, counter.waits, counter.gave_up)
+    assert not messages
+
+
+@pytest.mark.parametrize("kind", [simpy.Resource, Own])
+def test_in_a_model_that_serves_in_no_time_a_request_in_the_result_is_served(kind):
+    env = simpy.Environment()
+    server = kind(env)
+    monitor = Monitor(warmup=0)
+    attach(server, monitor)
+
+    def customer():
+        for patience in (1, 0, 0):
+            with server.request() as turn:
+                assert turn in (yield turn | env.timeout(patience))
+
+    env.process(customer())
+    with pytest.warns(UserWarning, match="observer"):
+        env.run()
+    assert monitor.result().n == 3
+
+
+def test_ties_do_not_put_a_level_in_doubt():
+    _, _, messages = run_counter(["level"], simpy.Store, "inline", "timeout first", [0, 1], [1])
+    assert not messages
 
 
 @pytest.mark.parametrize("kind", [simpy.Resource, Own])
@@ -387,6 +535,24 @@ def test_observers_share_a_series_in_silence_only_if_the_model_names_it():
     with pytest.warns(UserWarning, match="two observers are pooled in the series 'value'"):
         observer(env, study)(100)
     assert study.result()["cycle"].estimate == 2
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_second_observer_of_a_level_gets_one_warning(named):
+    env = simpy.Environment()
+    target = Study(default=Measure()) if named else TimeWeightedMonitor()
+
+    def report(level):
+        observe = observer(env, target, "stock", level=True)
+        while True:
+            observe(level)
+            yield env.timeout(1)
+
+    for level in (0, 10, 20):
+        env.process(report(level))
+    with pytest.warns(UserWarning, match="two observers set the level") as caught:
+        env.run(until=5)
+    assert len(caught) == 1
 
 
 def test_a_throughput_that_comes_in_bursts_gets_its_interval():
