@@ -18,6 +18,9 @@ from steadystop_adapters import _claims, _sink
 
 __all__ = ["attach"]
 
+_LABORATORY_UNITS = (unit.gram, unit.gram / unit.milliliter, unit.mole / unit.liter)
+_FAR_APART = 1e15  # no choice of prefixes sets two units so far apart, but Avogadro's number does
+
 
 def attach(
     simulation: app.Simulation,
@@ -30,8 +33,9 @@ def attach(
 
     The `series` are "potential_energy" (the default), "kinetic_energy", "total_energy" (kJ/mol),
     "temperature" (K), "volume" (nm³) and "density" (g/mL); a function of the `State`; or a mapping
-    of names to those. A function's `Quantity` stays in the unit that it first has, which is logged.
-    A study or client gets each under its name, after `prefix`.
+    of names to those. A function's `Quantity` stays in the unit that it first has, reduced if its
+    factors cancel, and that unit is logged. A study or client gets each under its name, after
+    `prefix`.
 
     The stop ends `step`, `runForClockTime` and `Metadynamics.step`. Returns a function that
     detaches, so that the simulation can go on unwatched.
@@ -54,7 +58,7 @@ def attach(
     if any(callable(choice) for choice in chosen.values()):
         reporter.include += ["positions", "velocities", "forces"]
     simulation.reporters.append(reporter)
-    simulation._steadystop.append(reporter)
+    simulation._steadystop_reporters.append(reporter)
     _make_metadynamics_stop()
     step = simulation.step
     run_for = simulation.runForClockTime
@@ -90,12 +94,12 @@ def attach(
 def _release_removed_reporters(simulation: Any) -> None:
     """Scripts often detach by emptying `simulation.reporters`."""
     remaining = []
-    for reporter in getattr(simulation, "_steadystop", []):
+    for reporter in getattr(simulation, "_steadystop_reporters", []):
         if reporter in simulation.reporters:
             remaining.append(reporter)
         else:
             reporter.sampler.release()
-    simulation._steadystop = remaining
+    simulation._steadystop_reporters = remaining
 
 
 @cache
@@ -108,7 +112,7 @@ def _make_metadynamics_stop() -> None:
 
     @wraps(step)
     def step_until_stop(self: Any, simulation: Any, steps: int) -> None:
-        if not hasattr(simulation, "_steadystop"):
+        if not hasattr(simulation, "_steadystop_reporters"):
             step(self, simulation, steps)
             return
         while steps > 0:
@@ -178,7 +182,7 @@ class _SeriesUnit:
 
     def _convert(self, quantity: Any) -> Any:
         if "unit" not in self._notes:
-            self._notes["unit"] = quantity.unit
+            self._notes["unit"] = _reduced(quantity.unit)
         first = self._notes["unit"]
         if first is None:
             if not _is_openmms_own(quantity.unit):
@@ -194,6 +198,42 @@ class _SeriesUnit:
                 "steadystop: %r is in %s, and so are its estimate and abs_tol", self._name, first
             )
         return quantity.value_in_unit(first)
+
+
+def _reduced(given: Any) -> Any:
+    """The unit for a series whose first value is in the `given` one.
+
+    OpenMM cancels only factors of one dimension, so arithmetic leaves units such as Da nm²/(ps² J).
+    """
+    factors = _count_factors(given)
+    usual = _usual_unit(given)
+    if factors == 1 or usual is None:
+        return given
+    ratio = given.conversion_factor_to(usual)
+    if _count_factors(usual) < factors or max(ratio, 1 / ratio) > _FAR_APART:
+        return usual
+    return given
+
+
+def _count_factors(compound: Any) -> int:
+    return len(list(compound.iter_base_or_scaled_units()))
+
+
+def _usual_unit(given: Any) -> Any:
+    """The unit of the same dimension that is made of kJ/mol or bar, and nm, ps and K, or None."""
+    for each in _LABORATORY_UNITS:
+        if given.is_compatible(each):
+            return each
+    powers = dict(given.iter_base_dimensions())
+    mass = powers.get(unit.mass_dimension, 0)
+    amount = powers.get(unit.amount_dimension, 0)
+    if amount == -mass:
+        with_mass = unit.kilojoule_per_mole**mass
+    elif amount == 0:
+        with_mass = unit.bar**mass
+    else:
+        return None
+    return with_mass * (given / with_mass).in_unit_system(unit.md_unit_system)
 
 
 def _is_openmms_own(of_series: Any) -> bool:

@@ -78,6 +78,64 @@ def test_a_quantity_keeps_its_own_unit_which_is_named(caplog):
     ]
 
 
+ENERGY = 1 * unit.kilojoule_per_mole
+VOLUME = 1 * unit.nanometer**3
+MASS = 1 * unit.dalton
+SPEED = 1 * unit.nanometer / unit.picosecond
+AVOGADRO = unit.AVOGADRO_CONSTANT_NA
+
+
+def first_reading(quantity):
+    simulation = trapped()
+    monitor = Monitor(warmup=0)
+    attach(simulation, monitor, readings(quantity), interval=1)
+    simulation.step(1)
+    return monitor.result().estimate
+
+
+@pytest.mark.parametrize(
+    ("quantity", "number", "name"),
+    [
+        (MASS * SPEED**2 / unit.MOLAR_GAS_CONSTANT_R, 120.272, "kelvin"),
+        (MASS * SPEED**2, 1, "kilojoule/mole"),
+        (1 * unit.bar * VOLUME * AVOGADRO, 0.0602214, "kilojoule/mole"),
+        (ENERGY / VOLUME / AVOGADRO, 16.6054, "bar"),
+        (ENERGY / AVOGADRO / unit.nanometer**2, 16.6054, "nanometer*bar"),
+        (VOLUME / ENERGY * AVOGADRO, 0.0602214, "/bar"),
+        (MASS / VOLUME / AVOGADRO, 0.00166054, "gram/milliliter"),
+        (1 * unit.gram / AVOGADRO / unit.mole / VOLUME, 0.00166054, "gram/milliliter"),
+        (1 / VOLUME / AVOGADRO, 1.66054, "mole/liter"),
+    ],
+)
+def test_a_unit_that_arithmetic_has_left_is_reduced(quantity, number, name, caplog):
+    assert first_reading(quantity) == pytest.approx(number, rel=1e-5)
+    assert f"is in {name}, and" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        unit.atmosphere,
+        unit.angstrom,
+        unit.degree,
+        unit.debye,
+        unit.gram / unit.milliliter,
+        unit.kilogram / unit.meter**3,
+        unit.dalton / unit.nanometer**3,
+        unit.milliliter / unit.mole,
+        unit.centimeter**2 / unit.second,
+        unit.newton / unit.meter,
+        unit.kilojoule_per_mole / unit.nanometer**3,
+        unit.kilocalorie_per_mole / unit.angstrom**2,
+        unit.kilocalorie_per_mole / unit.kelvin,
+    ],
+    ids=str,
+)
+def test_a_familiar_unit_stays(given, caplog):
+    assert first_reading(unit.Quantity(3.0, given)) == 3
+    assert f"is in {given}, and" in caplog.text
+
+
 def test_a_second_simulation_goes_on_in_the_unit_of_the_first():
     first, second, monitor = trapped(), trapped(), Monitor(warmup=0)
     attach(first, monitor, readings(1 * unit.bar), interval=1)
