@@ -49,7 +49,7 @@ def _call_with_arguments(reporter: list[Any], model: object) -> Any:
     return function(*arguments)
 
 
-def _read_attribute(name: str, model: object) -> Any:
+def read_attribute(name: str, model: object) -> Any:
     value = getattr(model, name)
     return value() if callable(value) else value
 
@@ -118,7 +118,7 @@ class _NamedReporter:
             if reporters:
                 message += f"; its reporters are {', '.join(reporters)}"
             raise InputError(message)
-        return partial(_read_attribute, name)
+        return partial(read_attribute, name)
 
 
 class _CollectedReporter:
@@ -135,7 +135,7 @@ class _CollectedReporter:
         reporter = collector.model_reporters[name]
         self._read: _sink.Reader
         if isinstance(reporter, str):
-            self._read = partial(_read_attribute, reporter)
+            self._read = partial(read_attribute, reporter)
         else:
             self._read = reader(model, reporter)
 

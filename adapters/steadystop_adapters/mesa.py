@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import mesa
@@ -132,3 +132,29 @@ class _StepWatcher:
                 self.observe()  # a DEVSimulator makes no steps, and its setup clears our event
             if self._stop or clock.time >= end:
                 return
+
+
+class _Feed:
+    """Stored pickles name this class. It holds the `target` and the `name` of a series."""
+
+    target: _sink.Sink
+    name: str
+
+
+class _Watcher(_StepWatcher):
+    """Stored pickles name this class. It holds `feeds` in the place of samplers."""
+
+    feeds: list[tuple[Any, _Feed]]
+
+    @cached_property
+    def samplers(self) -> list[_sink.Sampler]:  # type: ignore[override]
+        """Made at the first use, since the model is not yet whole while the pickle opens."""
+        samplers = []
+        for reporter, feed in self.feeds:
+            read = reporter
+            if isinstance(reporter, str):
+                read = partial(_mesa_reporters.read_attribute, reporter)
+            sampler = _sink.Sampler(self._model, feed.target)
+            sampler.add(feed.name, reporter, read)
+            samplers.append(sampler)
+        return samplers
