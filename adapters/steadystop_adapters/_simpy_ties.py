@@ -35,14 +35,31 @@ class Judge:
     def judge(self, request: Any, then: Callable[[bool], None]) -> None:
         """At the event of a `request`. Calls `then`, in this instant, with whether it is served."""
         process = request.proc
-        if process is not None and process.target is request:
+        target: Any = None if process is None else process._target
+        if target is request:
             then(True)
         elif not self._is_kept(request):
             then(self._gave_up())
         elif process is None:
             then(True)
+        elif _wins_outright(request, target):
+            target.callbacks.append(partial(self._won, request, target.callbacks, then))
         else:
             self._follow(_Grant(request, then))
+
+    def _won(
+        self, request: Any, callbacks: list[Any], then: Callable[[bool], None], _: object
+    ) -> None:
+        """What `_follow` would find for the usual `request | timeout`, at far less cost."""
+        interrupted = request.proc._resume not in callbacks
+        if self._is_stock and interrupted:
+            self._warn()
+        if self._is_kept(request):
+            then(True)
+        elif interrupted:
+            then(self._gave_up())
+        else:
+            then(self._served_at_once())
 
     def _follow(self, grant: _Grant) -> None:
         if grant.has_no_rival():
@@ -149,6 +166,20 @@ class _Grant:
     def close(self, served: bool) -> None:
         self.is_closed = True
         self._then(served)
+
+
+def _wins_outright(request: Any, target: Any) -> bool:
+    """Whether `target` is `request | timeout`, with a timeout that ends after this instant.
+
+    One that was set earlier for this instant would have come before the request's event.
+    """
+    if not isinstance(target, Condition) or target._evaluate is not Condition.any_events:
+        return False
+    events = target._events
+    if len(events) != 2 or events[0] is not request:
+        return False
+    timeout = events[1]
+    return isinstance(timeout, Timeout) and timeout.callbacks is not None and timeout._delay > 0
 
 
 def _awaited(request: Any) -> list[Any]:
