@@ -11,8 +11,7 @@ import pytest
 import steadystop
 from steadystop import InputError, Measure
 from steadystop.cli._main import COMMANDS
-from steadystop.measures.kinds import KINDS as KIND_CLASSES
-from steadystop.measures.kinds import kind_of
+from steadystop.measures.kinds import all_kinds, kind_of
 from steadystop.settings._measure import KIND, SETTINGS
 from tests.conformance.cases import BREAKS, CLOCKS, FORMS, Case, Form
 from tests.conformance.faces import FACES
@@ -224,7 +223,7 @@ def test_no_setting_is_ignored_in_silence(way, tmp_path):
 
 def test_every_kind_is_in_the_table():
     found = {type(kind_of(Measure(**kind.settings))) for kind in KINDS.values()}
-    assert found == set(KIND_CLASSES)
+    assert found == set(all_kinds())
 
 
 def test_every_face_is_in_the_table():

@@ -1,5 +1,6 @@
 """The table of kinds of measure."""
 
+from functools import cache
 from pkgutil import resolve_name
 
 from steadystop.measures.kinds._kind import Kind
@@ -12,11 +13,16 @@ _PLACES = (  # the first that fits a measure is its kind
     "_probability:Probability",
     "_mean:Mean",
 )
-KINDS: list[type[Kind]] = [resolve_name(f"{__name__}.{place}") for place in _PLACES]
+
+
+@cache
+def all_kinds() -> list[type[Kind]]:
+    """Loaded with the first measure, to keep `import steadystop` quick."""
+    return [resolve_name(f"{__name__}.{place}") for place in _PLACES]
 
 
 def kind_of(measure: Measure, crowd: int = 1) -> Kind:
-    for kind in KINDS:
+    for kind in all_kinds():
         if kind.fits(measure):
             break
     return kind(measure, crowd)
