@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 
@@ -26,3 +27,13 @@ def rounded_up(x):
     """To two digits."""
     step = 10 ** (math.floor(math.log10(x)) - 1)
     return math.ceil(x / step) * step
+
+
+def shrunk_regression(y, controls):
+    """Least squares, shrunk by the F statistic; and the widening for having fitted it."""
+    n, q = controls.shape
+    design = np.c_[controls, np.ones(n)]
+    slopes, [rest], *_ = np.linalg.lstsq(design, y)
+    f = (n * y.var() - rest) / q / (rest / (n - q - 1))
+    share = max(1 - (1 + 2.5 / np.sqrt(q)) / f, 0)
+    return share * slopes[:q], np.sqrt(1 + 2 * share * q / (n - q - 2))

@@ -8,7 +8,7 @@ from scipy import stats
 
 from steadystop import ArrayMonitor, InputError, Measure, Study, analyze, diagnose
 from steadystop.stats._chains import r_hat
-from tests.measures.support import assert_is_the_fit
+from tests.measures.support import assert_is_the_fit, shrunk_regression
 from tests.stats.support import fading, fit_of, steady
 
 
@@ -153,16 +153,6 @@ def test_a_bad_row_is_named():
     with pytest.raises(InputError, match=r"'b'.*observation 8\b"):
         study.update_rows({"a": [1] * 5, "b": [1, 2, 3, 4, np.nan]})
     assert study.result()["r"].n == 3
-
-
-def shrunk_regression(y, controls):
-    """Least squares, shrunk by the F statistic; and the widening for having fitted it."""
-    n, q = controls.shape
-    design = np.c_[controls, np.ones(n)]
-    slopes, [rest], *_ = np.linalg.lstsq(design, y)
-    f = (n * y.var() - rest) / q / (rest / (n - q - 1))
-    share = max(1 - (1 + 2.5 / np.sqrt(q)) / f, 0)
-    return share * slopes[:q], np.sqrt(1 + 2 * share * q / (n - q - 2))
 
 
 def controlled(n, phi, weight):

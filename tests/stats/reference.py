@@ -9,11 +9,13 @@ from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+from river.drift import PageHinkley
 from scipy.fft import dct
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-from steadystop.stats import _spectrum, _warmup
+from steadystop.stats import _drift, _spectrum, _warmup
+from tests.stats.support import fit_of
 
 ORDERS = np.arange(97)
 EDGES = np.r_[0, 2 ** (np.arange(-22, -5) / 2), np.arange(3, 17) / 16]
@@ -238,3 +240,27 @@ def warmup(cells, search=True, rarity=1):
         bias=bias[cut] * unit,
         allowance=np.sqrt(np.clip(3 * (square - _warmup.BASELINE), 0, square + 3)) * unit,
     )
+
+
+def split_scores(y):
+    """The two-sample z of each split, for values of variance 1."""
+    left = np.arange(1, len(y))
+    right = len(y) - left
+    sums = y.cumsum()[:-1]
+    return abs(sums / left - (y.sum() - sums) / right) / np.sqrt(1 / left + 1 / right)
+
+
+def plain_change(x):
+    """In cells, for a series of one observation a cell."""
+    fit = fit_of(x[: len(x) // 2])
+    size = round(fit.batch_size)
+    deviation = fit.half_width(0.95, True) / 1.96 * np.sqrt(fit.kept / size)
+    y = (x[fit.deleted :] - fit.mean) / deviation
+    batches = batched(y, size).clip(-3, 3)
+    detector = PageHinkley(min_instances=16, delta=_drift.SLACK, threshold=_drift.ALARM, alpha=1)
+    for batch in batches.tolist():
+        detector.update(batch)
+        if detector.drift_detected and split_scores(batches).max() >= 5:
+            limit = 3 * np.sqrt(size)
+            return fit.deleted + split_scores(y.clip(-limit, limit)).argmax() + 1
+    return None

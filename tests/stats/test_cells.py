@@ -1,44 +1,15 @@
 """Cells, rows of cells and sketches, against the observations that they stand for."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.special import expit, logit
 
-from steadystop.stats._cells import RowCells
 from steadystop.stats._copies import sketch_copies
 from steadystop.stats._linear import linearized, moments
-from steadystop.stats._sketch import Distribution, Sketch, strata
-from tests.stats.support import cells_of, steady
-
-
-def rows_of(x, size, start=0):
-    columns = [cells_of(series, size, start) for series in x]
-    rest = x[:, len(columns[0]) * size :]
-    return RowCells(
-        means=np.array([cells.means for cells in columns]),
-        spreads=np.array([cells.spreads for cells in columns]),
-        size=size,
-        start=start,
-        open_share=columns[0].open_share,
-        open_means=np.array([cells.open_mean for cells in columns]),
-        open_spreads=rest.std(1) if rest.size else np.full(len(x), np.nan),
-        n=columns[0].n,
-    )
-
-
-def sketch_of(x, size, start=0):
-    padding = size - len(x) % size
-    values = np.r_[x, np.full(padding, 99)].reshape(-1, size)
-    weights = np.r_[np.ones(len(x)), np.zeros(padding)].reshape(-1, size)
-    return Sketch(values, weights, size, start, start + len(x))
-
-
-def assert_same(found, wanted):
-    for name, value in asdict(wanted).items():
-        if name != "open_mean" or wanted.open_share:
-            assert getattr(found, name) == pytest.approx(value), name
+from steadystop.stats._sketch import Distribution, strata
+from tests.stats.support import assert_same, cells_of, rows_of, sketch_of, steady
 
 
 @pytest.mark.parametrize(

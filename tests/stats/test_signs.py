@@ -2,22 +2,13 @@
 
 import numpy as np
 import pytest
-from river.drift import PageHinkley
 from scipy import stats
 
-from steadystop.stats import _drift
 from steadystop.stats._drift import find_change, suspects
 from steadystop.stats._signs import heavy_tail, one_way, step_at
 from tests.stats import reference
-from tests.stats.support import cells_of, fit_of, steady
-
-
-def split_scores(y):
-    """The two-sample z of each split, for values of variance 1."""
-    left = np.arange(1, len(y))
-    right = len(y) - left
-    sums = y.cumsum()[:-1]
-    return abs(sums / left - (y.sum() - sums) / right) / np.sqrt(1 / left + 1 / right)
+from tests.stats.reference import plain_change, split_scores
+from tests.stats.support import cells_of, steady
 
 
 def plain_step(y):
@@ -79,22 +70,6 @@ def test_a_tail_is_heavy_when_hills_index_is_a_standard_error_under_17(k):
 @pytest.mark.parametrize(("events", "heavy"), [(39, False), (40, True)])
 def test_a_few_events_among_zeros_are_no_tail(events, heavy):
     assert heavy_tail(np.r_[np.zeros(100 - events), 2.0 ** np.arange(events)]) == heavy
-
-
-def plain_change(x):
-    """In cells, for a series of one observation a cell."""
-    fit = fit_of(x[: len(x) // 2])
-    size = round(fit.batch_size)
-    deviation = fit.half_width(0.95, True) / 1.96 * np.sqrt(fit.kept / size)
-    y = (x[fit.deleted :] - fit.mean) / deviation
-    batches = reference.batched(y, size).clip(-3, 3)
-    detector = PageHinkley(min_instances=16, delta=_drift.SLACK, threshold=_drift.ALARM, alpha=1)
-    for batch in batches.tolist():
-        detector.update(batch)
-        if detector.drift_detected and split_scores(batches).max() >= 5:
-            limit = 3 * np.sqrt(size)
-            return fit.deleted + split_scores(y.clip(-limit, limit)).argmax() + 1
-    return None
 
 
 @pytest.mark.parametrize(
