@@ -5,6 +5,7 @@ Their source has branches that only the compiler takes. Here the interpreter tak
 
 import itertools
 from dataclasses import asdict
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -321,3 +322,57 @@ def test_neighbouring_elements_share_one_copy_until_the_next_step():
         copies = {id(means.base): means.base.size for means in found[:100]}
         assert 1 < len(copies) < 10
         assert sum(copies.values()) == steps[:end].size
+
+
+def test_compiled_code_locks_for_a_row_only_while_the_cells_are_being_read():
+    accumulator = interpreted(_rows, _COMPILED=True).RowAccumulator(0, 1)
+    program = TermProgram([], Slot(), [], [Slot(1.0)])
+
+    def locks():
+        accumulator._lock = MagicMock()
+        accumulator._add_row(program, 0.0)
+        return accumulator._lock.__enter__.called
+
+    assert not locks()
+    accumulator._columns = lambda which, copy: locks()
+    assert accumulator.columns(slice(None))
+    assert not locks()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [2.0**-30, 2.0**900])
+def test_the_means_of_cells_are_right_in_any_unit(unit):
+    wanted = cells_of(X[:4100]).means
+    plain = summarize(filled(MeanAccumulator(0), unit * X[:4100]))
+    rows = summarize(filled(RowAccumulator(0, 1), unit * X[:4100]))
+    assert np.allclose([plain.means / unit, rows.means[0] / unit], wanted)
+    assert unit > 1 or np.allclose(rows.spreads[0] / unit, plain.spreads / unit)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [MeanAccumulator, TimeAccumulator, lambda skip: SketchAccumulator(skip, 0.5)],
+    ids=["mean", "time", "sketch"],
+)
+def test_an_accumulator_by_itself_is_never_due_and_omits_nothing(make):
+    accumulator = make(0)
+    time = [1.0] if make is TimeAccumulator else []
+    assert [accumulator.update(*time, 2.0) for _ in range(70)] == [False] * 70
+    with pytest.raises(NotImplementedError):
+        accumulator.update(*time, np.nan)
+
+
+@pytest.mark.parametrize(("clocked", "wanted"), [(False, [3, 4, 5]), (True, [1, 2, 3, 4, 5])])
+def test_an_update_polls_from_the_count_that_is_due_or_always_under_a_clock(clocked, wanted):
+    polls = []
+
+    class Polled(MeanAccumulator):
+        def _poll(self):
+            polls.append(self._n)
+
+    accumulator = Polled(0)
+    accumulator._due = 3
+    accumulator._clocked = clocked
+    for x in X[:5]:
+        accumulator.update(x)
+    assert polls == wanted

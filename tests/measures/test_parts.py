@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from steadystop import InputError, Measure, Study, analyze
 from steadystop.inputs._batch import table_batch
@@ -18,12 +19,13 @@ from steadystop.measures._estimate import Sample, SeriesEstimate
 from steadystop.measures._intervals import around, mean_of_fit
 from steadystop.measures._joint import holding_up
 from steadystop.measures._regression import centred_batches, regress
-from steadystop.measures.kinds import _formula, kind_of
+from steadystop.measures.kinds import _controls, _formula, kind_of
 from steadystop.measures.kinds._kind import Job
 from steadystop.results._result import Status
 from steadystop.settings._formula import parsed
 from steadystop.stats._drift import find_change
 from steadystop.stats._fit import Fit, Problem
+from steadystop.stats._pooling import pool
 from steadystop.stats._procedure import Procedure
 from steadystop.stats._sketch import Distribution
 from tests.measures.support import rounded_up, shrunk_regression
@@ -446,3 +448,61 @@ def test_only_convergence_outlasts_a_budget_and_only_it_is_taken_back(status):
     assert words.failed(result, "a crash").status == ("running" if met else status)
     assert words.unconfirmed(result, "wait").status == ("running" if met else status)
     assert (words.unconfirmed(result, "wait").n_needed == 40) == met
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("independent", [False, True])
+@pytest.mark.parametrize("formula", ["mean(a) / mean(b)", "mean(b) + mean(a)"])
+@pytest.mark.parametrize("unit", [0, 1e200])
+def test_formulas_of_zeros_and_of_huge_values_give_no_warning(unit, formula, independent):
+    table = {"a": unit * steady(0, 60, 1), "b": np.zeros(60)}
+    result = analyze(table, formula=formula, independent=independent)
+    assert (result.low is not None) == (unit > 0 and formula == "mean(b) + mean(a)")
+
+
+@pytest.mark.parametrize(("batches", "count"), [(16, 24), (51, 25), (255, 127), (400, 128)])
+def test_controls_are_fitted_on_half_as_many_batches_within_limits(batches, count, monkeypatch):
+    asked = []
+    monkeypatch.setattr(_controls, "pool", lambda *given: replace(pool(*given), batches=batches))
+    monkeypatch.setattr(
+        _controls, "centred_batches", lambda rows, n: asked.append(n) or centred_batches(rows, n)
+    )
+    y, c = steady(0, 400, 1).reshape(2, 200)
+    analyze({"y": y, "c": c}, controls={"c": 0})
+    assert asked == [count]
+
+
+def test_controls_that_explain_nothing_leave_the_plain_interval():
+    y = steady(0, 300, 1)
+    result = analyze({"y": y, "c": np.zeros(300)}, controls={"c": 0})["y"]
+    plain = analyze(y)
+    assert result.reason == f"{plain.reason} Controls saved nothing that can be told from chance."
+    assert result.half_width == plain.half_width
+    kind = kind_of(Measure(controls={"c": 0}))
+    assert list(kind.cells(rows_of(np.array([y, -y]), 1)).means) == list(y)
+
+
+@pytest.mark.parametrize(("n", "contradicted"), [(2, False), (3, True), (4, True)])
+def test_a_stated_mean_is_tested_from_three_rows(n, contradicted):
+    table = {"y": steady(0, n, 1), "c": 1e-9 * steady(0, n, 2)}
+    reason = analyze(table, controls={"c": 5}, independent=True)["y"].reason
+    assert ("contradict" in reason) == contradicted
+
+
+@pytest.mark.parametrize("skewed", ["output", "rest"])
+def test_the_skewness_with_controls_is_the_larger_of_the_outputs_and_the_adjusted_ones(skewed):
+    tail, plain = 1 - np.random.default_rng(1).exponential(size=300), steady(0, 300, 2)
+    c, rest = (tail, plain) if skewed == "output" else (plain, tail)
+    y = 9 * c + rest
+    [slope], _ = shrunk_regression(y, c[:, None])
+    found = kind_of(Measure(controls={"c": 0})).skewness(Sample(np.c_[y, c], y))
+    assert found == pytest.approx(stats.skew(y if skewed == "output" else y - slope * c))
+
+
+def test_the_skewness_of_each_kind_is_that_of_what_it_averages():
+    a, b = np.exp(steady(0, 80, 1)).reshape(2, 40)
+    sample = Sample(np.c_[a, b], a)
+    kinds = [Measure(), Measure(formula="mean(a) - 2 * mean(b)"), Measure(quantile=0.5)]
+    found = [kind_of(measure).skewness(sample) for measure in kinds]
+    assert found == pytest.approx([stats.skew(a), stats.skew(a - 2 * b), 0])
+    assert len(kind_of(kinds[1]).drawn(sample.head(0))) == 0

@@ -6,15 +6,26 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.fft import dct
+from scipy.special import stdtrit
 
 from steadystop.results._results import html_table
-from steadystop.stats import _chains, _loops, _procedure, _quantile, _signs
+from steadystop.stats import (
+    _chains,
+    _ensemble,
+    _loops,
+    _procedure,
+    _quantile,
+    _selection,
+    _signs,
+    _spectrum,
+    _warmup,
+)
 from steadystop.stats._batching import Shape, lag1, shapes, standardized
-from steadystop.stats._copies import _TELLING, copies, sketch_copies
+from steadystop.stats._copies import _TELLING, _coarsened, copies, sketch_copies
 from steadystop.stats._diagnostics import diagnose_cells, schruben, von_neumann
 from steadystop.stats._fit import Fit, Problem, Warmup
 from steadystop.stats._independent import fewest_to_stop, moments, quantile_rank
-from steadystop.stats._interval import multiplier
+from steadystop.stats._interval import hill, multiplier, t_quantile
 from steadystop.stats._linear import moments as row_moments
 from steadystop.stats._mser import mser
 from steadystop.stats._pooling import pool
@@ -441,3 +452,188 @@ def test_the_ranks_tell_a_quantile_of_a_trend_and_of_where_it_settled(
     fit = Fit(None, deleted=300.0, settled=1, trend=2)
     _quantile._add_signs_of_ranks(fit, Fit(None, deleted=deleted, settled=7, trend=rank_trend))
     assert (fit.problem, fit.settled, fit.trend) == (None, settled, trend)
+
+
+def hill_errors(df, tails):
+    levels = 1 - tails
+    return abs([hill(df, level) for level in levels] / stats.t.isf((1 - levels) / 2, df) - 1)
+
+
+@pytest.mark.parametrize("df", [3, 3.5, 4, 4.5, 4.9, 5, 5.5, 6, 8, 12, 30, 100])
+def test_hills_expansion_is_of_fifth_order_and_best_at_either_end(df):
+    assert hill_errors(df, np.geomspace(0.49, 1e-8, 120)).max() < min(2e-5, 3 / df**5)
+    assert df < 3.5 or hill_errors(df, np.linspace(0.49, 0.1, 9)).max() < 1e-3 / df**5
+    assert df > 6 or hill_errors(df, np.geomspace(1e-5, 1e-8, 9)).max() < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("df", "level", "usual"),
+    [
+        (6, 0.5, True),
+        (6, 0.99, True),
+        (11, 0.95, True),
+        (12, 0.9998, True),
+        (13, 0.9998, True),
+        (5.9, 0.95, False),
+        (11.9, 0.995, False),
+        (30, 0.49, False),
+        (30, 0.99995, False),
+    ],
+)
+def test_the_usual_critical_values_need_no_scipy(df, level, usual):
+    exact = -stdtrit(df, (1 - level) / 2)
+    assert t_quantile(df, level) == (hill(df, level) if usual else exact)
+
+
+@pytest.mark.parametrize("evidence", [1, 8])
+def test_the_grid_of_spectra(evidence):
+    prior, memories, variances = reference.spectra(evidence)
+    grid = _spectrum._grid(evidence)
+    assert np.allclose(np.exp(grid.log_prior), prior, rtol=1e-9, atol=0)
+    assert np.allclose(grid.autocorrelation_times, memories, rtol=1e-9, atol=0)
+    assert np.allclose(grid.ratios.T, variances[:, :1] / variances[:, 1:], rtol=1e-6, atol=0)
+
+
+@pytest.mark.parametrize(("crowd", "evidence"), [(1, 1), (64, 8)])
+def test_a_crowd_needs_a_stronger_peak_to_call_it_a_period(crowd, evidence):
+    def batches(height):
+        y = steady(0, 128, 1) + height * np.cos((np.arange(128) + 0.5) * np.pi * 21 / 128)
+        return y - y.mean()
+
+    def is_period(height):
+        power = dct(batches(height))[1:] ** 2
+        return power[20] > _spectrum.PEAK * np.sqrt(evidence) * power[:10].mean()
+
+    for height in turning_point(is_period, 0, 9):
+        found = _spectrum.noise(batches(height)[None], [60], crowd)[0]
+        assert found == pytest.approx(reference.noise(batches(height), 60, evidence), rel=1e-3)
+
+
+@pytest.mark.parametrize("waves", [None, [96], [200]])
+def test_a_trend_is_set_aside_only_if_no_count_of_coefficients_is_given(waves):
+    y = steady(0.3, 150, 1) + np.arange(150) / 70
+    y -= y.mean()
+    wanted = reference.noise(y, waves and waves[0])
+    assert _spectrum.noise(y[None], waves)[0] == pytest.approx(wanted, rel=1e-3)
+
+
+@pytest.mark.parametrize("start", range(reference.HALF + 1))
+def test_the_explanations_of_what_follows_each_edge(start):
+    """They are compared by what does not depend on the basis: the bias that each infers."""
+    priors = _warmup.UNSEEN, _warmup.REMNANT, _warmup.TAIL
+    found = _warmup._hypotheses(start, 4.0, *priors)
+    wanted = reference.explanations(start, 4.0)
+    assert np.exp(found.log_prior) == pytest.approx([prior for prior, _, _ in wanted], rel=1e-9)
+    for k, (_, basis, left) in enumerate(wanted):
+        pair = slice(2 * k, 2 * k + 2)
+        assert np.allclose(
+            found.biases[:, pair] @ found.directions[pair], left @ basis.T, atol=1e-7
+        )
+
+
+@pytest.mark.parametrize("search", [False, True])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_limit_of_a_clear_trend_allows_for_the_degrees_of_freedom(search, sign):
+    line = sign * (reference.EDGES[:-1] + reference.LENGTHS / 2 - 0.75)
+
+    def warmup(rise):
+        return _warmup._warmup(rise * line, 0.3, 7, search, 1)
+
+    low, high = turning_point(lambda rise: warmup(rise).unfinished, 0, 200)
+    assert abs(warmup(low).trend) <= 5 * (1 + 2 / 7) < abs(warmup(high).trend)
+    assert search or warmup(high)._replace(trend=0) == Warmup(0, True, 0)
+
+
+def test_a_later_half_with_no_event_shows_no_warm_up_and_hides_none_in_the_next_row():
+    x = steady(0, 101, 1) + fading(101, 20, 3)
+    quiet, other = _warmup.warmups(np.array([x * (np.arange(101) < 50), 1e-30 * x]))
+    assert (quiet, other.cut) == ((0, False, None, 0, 0, 0), reference.warmup(x).cut)
+
+
+def test_a_later_half_whose_batches_agree_has_the_error_of_one_cell():
+    x = (-1.0) ** np.arange(512) + np.arange(512) // 256 / 100 + 1e-6 * steady(0, 512)
+    [found] = _warmup.warmups(x[None], search=False)
+    assert found.trend == pytest.approx(reference.warmup(x, search=False).trend)
+
+
+@pytest.mark.filterwarnings("error")
+def test_streams_at_the_end_of_the_floats_are_compared_quietly():
+    x = 1.7e308 * np.sin(np.arange(100))
+    assert copies({"a": cells_of(x, 1), "b": cells_of(-x, 1)}) == {}
+    fits = {name: Fit(None, mean, kept=9, error=1e-200) for name, mean in [("a", 0), ("b", 1e200)]}
+    assert pool(fits, 0.95).culprits == ("a", "b")
+
+
+@pytest.mark.parametrize("order", ["abcd", "dcba", "cadb"])
+def test_each_copy_names_the_longest_stream_that_it_repeats(order):
+    x, y = steady(0, 1200, 1).reshape(2, 600)
+    series = {"a": (x, 6), "b": (x[:500], 3), "c": (y[:450], 3), "d": (y[:400], 3)}
+    streams = {name: cells_of(*series[name]) for name in order}
+    timed = {name: replace(cells, size=cells.size / 8) for name, cells in streams.items()}
+    assert copies(streams) == copies(timed) == {"b": "a", "d": "c"}
+    series = {"a": (x, 16), "b": (x[:500], 8), "c": (x[:450], 4), "d": (y[:400], 2)}
+    assert sketch_copies({name: sketch_of(*series[name]) for name in order}) == {"b": "a", "c": "a"}
+
+
+@pytest.mark.parametrize(
+    ("size", "merged"), [(1, 0), (2, 1), (3, 0), (6, 3), (7, 0), (20, 10), (22, 0)]
+)
+def test_cells_are_coarsened_only_by_a_whole_factor(size, merged):
+    x = steady(0, 20, 1)
+    wanted = cells_of(x, size).means if merged else []
+    assert _coarsened(cells_of(x, 2), size) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("count", [3, 9])
+def test_an_effect_on_replications_is_real_at_one_percent(count):
+    y = steady(0, count, 1)
+    limit = stats.t.isf(0.005, count - 1) * stats.sem(y)
+    effects = [y - y.mean() + factor * limit for factor in (0.999, 1.001, -0.999, -1.001)]
+    assert [_ensemble._agree(effect) for effect in effects] == [False, True, False, True]
+    assert not _ensemble._agree(np.zeros(count))
+
+
+@pytest.mark.parametrize(
+    ("transient", "tried"), [(0, [0, 7, 14, 28]), (1, [3, 7, 14, 28]), (10, [25, 50]), (21, [])]
+)
+def test_a_cut_of_an_ensemble_doubles_up_to_half_while_a_slope_is_left(
+    transient, tried, monkeypatch
+):
+    slopes = []
+    monkeypatch.setattr(_ensemble, "_transient", lambda runs: transient)
+    monkeypatch.setattr(_ensemble, "_agree", lambda effects: slopes.append(effects) or True)
+    runs = np.round(8 * steady(0, 300, 1).reshape(3, 100))
+    assert _ensemble.settles_at(2.0**50 + runs) is None
+    for found, cut in zip(slopes, tried, strict=True):
+        wanted = np.polyfit(np.arange(100 - cut), runs[:, cut:].T, 1)[0]
+        assert found / found[0] == pytest.approx(wanted / wanted[0])
+
+
+@pytest.mark.parametrize("unit", [0.01, 70])
+@pytest.mark.parametrize("n", [2, 3, 11])
+def test_the_allowance_of_each_pair_of_designs(n, unit):
+    y = unit * np.exp(steady(0, 3 * n, 1)).reshape(n, 3)
+    screen = _selection.Screen(3, 0.3 * unit, 0.9, 99)
+    for row in y:
+        screen.add(row)
+    h_squared = (n - 1) * (0.1 ** (-2 / (n - 1)) - 1)
+    for i, j in [(0, 1), (1, 0), (2, 0), (1, 2)]:
+        d = (y[:, i] - y[:, j]) / (0.3 * unit)
+        skew = max(stats.skew(d) / np.sqrt(n), 0)
+        guard = _selection.MARGIN + _selection.PER_SKEW * skew + _selection.PER_SQUARE * skew**2
+        wanted = max(h_squared * guard * d.var(ddof=1) / (2 * n) - 0.5, 0)
+        assert screen._allowance()[i, j] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("outputs", [[1.0, 3, 2], [-5.0, -3, -4], [0.0, 1, 0.5]])
+def test_designs_that_differ_by_a_constant_are_decided_in_the_first_round_that_counts(outputs):
+    screen = _selection.Screen(3, 0.01, 0.95, 4)
+    dropped = [screen.add(np.array(outputs) + n) for n in range(4)]
+    assert (dropped, screen.alive) == ([[], [], [], [0, 2]], [1])
+
+
+@pytest.mark.parametrize("part", [1, 2, 3])
+def test_one_swing_that_does_not_fall_is_enough_to_say_that_a_solver_goes_on(part):
+    heights = 9.0 ** -(np.arange(4) - (np.arange(4) >= part))
+    swings = np.repeat(heights, 6) * (-1) ** np.arange(24) / 2**13
+    assert _signs.flat_from(np.r_[1, np.full(23, 1e-5), swings, np.zeros(8)], 48) is None
