@@ -27,6 +27,7 @@ from steadystop.stats._drift import find_change
 from steadystop.stats._fit import Fit, Problem
 from steadystop.stats._pooling import pool
 from steadystop.stats._procedure import Procedure
+from steadystop.stats._quantile import QuantileFit
 from steadystop.stats._sketch import Distribution
 from tests.measures.support import rounded_up, shrunk_regression
 from tests.stats.reference import batched
@@ -285,12 +286,16 @@ def test_the_interval_of_a_quantile_is_open_once_it_reaches_the_end_of_the_data(
 
 @pytest.mark.parametrize("p", [0.02, 0.98])
 def test_a_quantile_whose_interval_is_open_is_told_when_it_may_close(p, monkeypatch):
-    monkeypatch.setattr(Fit, "half_width", lambda *_, **__: 0.07)
-    monkeypatch.setattr(Fit, "refuse", lambda fit, *given, **_: setattr(fit, "culprits", given))
-    kind = kind_of(Measure(quantile=p, warmup=0))
-    problem, growth = kind.of_streams({"": sketch_of(steady(0, 2000, 1), 4)}, 0.95).fit.culprits
-    assert problem is Problem.SKEWED
-    assert 1 < growth / (0.07 / 0.02) ** 2 < 1.5
+    def growth(margin):
+        fit = valid(error=margin / valid(error=1).half_width(0.95))
+        found = QuantileFit(fit, {}, Distribution(np.arange(100.0), np.ones(100)))
+        monkeypatch.setattr("steadystop.measures.kinds._quantile.fit_quantile", lambda *_: found)
+        kind_of(Measure(quantile=p)).of_streams({}, 0.95)
+        assert (fit.problem, fit.has_interval) == (Problem.SKEWED, False)
+        return fit.growth
+
+    assert growth(0.09) == pytest.approx(9 * growth(0.03))
+    assert 1 < growth(0.09) / (0.09 / 0.02) ** 2 < 1.5
 
 
 @pytest.mark.parametrize(
@@ -506,3 +511,11 @@ def test_the_skewness_of_each_kind_is_that_of_what_it_averages():
     found = [kind_of(measure).skewness(sample) for measure in kinds]
     assert found == pytest.approx([stats.skew(a), stats.skew(a - 2 * b), 0])
     assert len(kind_of(kinds[1]).drawn(sample.head(0))) == 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_arms_of_a_guarded_quantile_end_at_the_data(sign):
+    y = sign * np.arange(31.0) ** 6
+    found = kind_of(Measure(quantile=0.5)).of_sample(Sample(y[:, None] + 7, y + 7), 0.95, True)
+    far = y[int(stats.binom.isf(0.025, 31, 0.5))] + 7
+    assert [found.interval.low, found.interval.high] == sorted([7, far])

@@ -20,7 +20,7 @@ from steadystop.monitors._rule import Change, StoppingRule
 from steadystop.results._result import Status
 from steadystop.settings._measure import RunSettings
 from steadystop.stats._fit import Fit
-from tests.stats.support import cells_of, steady
+from tests.stats.support import cells_of, steady, turning_point
 
 X = 10 + steady(0.2, 4000, 1)
 
@@ -281,3 +281,35 @@ def test_one_pass_after_a_stop_checks_nothing():
     due = monitor._run.states[""].due
     assert in_one_pass(monitor, X[180:500])
     assert (monitor._n, monitor._run.states[""].due) == (500, due)
+
+
+@pytest.mark.parametrize(("count", "slowest"), [(190, "short"), (210, "far")])
+def test_what_min_n_still_asks_counts_as_the_way_to_go(count, slowest):
+    def is_near(target):
+        return analyze(X[:300], abs_tol=target, confidence=0.975).n_needed < 600
+
+    far, _ = turning_point(is_near, 0.05, 0.3, 10)
+    measures = {"far": Measure(abs_tol=far, min_n=9), "short": Measure(abs_tol=9, min_n=400)}
+    run = RunEngine(measures)
+    run.feed_finished(series_batch("far", X[:300]))
+    run.feed_finished(series_batch("short", X[:count]))
+    assert run.snapshot().holding_up == slowest
+
+
+def test_an_idle_poll_spends_no_observation():
+    run = RunEngine({"a": Measure()}, max_n=1)
+    run.poll()
+    assert not run.stopped
+    run.poll(n=1)
+    assert run.stopped
+
+
+@pytest.mark.parametrize("first", [0, 3])
+def test_a_batch_is_cut_only_where_a_check_is_due(checks, first):
+    run = RunEngine({"a": Measure(abs_tol=21, min_n=8)})
+    fed(run, "a", first)
+    polls = []
+    poll = run.poll
+    run.poll = lambda states: polls.append(run.n) or poll(states)
+    assert fed(run, "a", 40)
+    assert (polls, checks, run.n) == ([8, 21], [8, 21], first + 40)

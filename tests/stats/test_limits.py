@@ -21,7 +21,7 @@ from steadystop.stats import (
     _warmup,
 )
 from steadystop.stats._batching import Shape, lag1, shapes, standardized
-from steadystop.stats._copies import _TELLING, _coarsened, copies, sketch_copies
+from steadystop.stats._copies import _TELLING, _coarsened, _Comparison, copies, sketch_copies
 from steadystop.stats._diagnostics import diagnose_cells, schruben, von_neumann
 from steadystop.stats._fit import Fit, Problem, Warmup
 from steadystop.stats._independent import fewest_to_stop, moments, quantile_rank
@@ -637,3 +637,54 @@ def test_one_swing_that_does_not_fall_is_enough_to_say_that_a_solver_goes_on(par
     heights = 9.0 ** -(np.arange(4) - (np.arange(4) >= part))
     swings = np.repeat(heights, 6) * (-1) ** np.arange(24) / 2**13
     assert _signs.flat_from(np.r_[1, np.full(23, 1e-5), swings, np.zeros(8)], 48) is None
+
+
+@pytest.mark.parametrize("length", [300, 9000])
+@pytest.mark.parametrize("own", [0.2, 1.7, 50])
+def test_a_stream_is_held_against_the_pooled_mean_and_error_of_the_others(own, length):
+    lengths = np.array([500, 900, 700, 1100])
+    errors = 3 / np.sqrt(lengths) * [1, 1, 1, 2]
+    means = 5 + np.array([0.01, -0.02, 0.03, 0])
+    fits = {f"s{k}": Fit(None, means[k], kept=lengths[k], error=errors[k], df=9) for k in range(4)}
+    shares = lengths / lengths.sum()
+    error = np.hypot(np.linalg.norm(shares * errors), 3 * np.clip(own, 1, 3) / np.sqrt(length))
+    limit = error * stats.t.isf(0.002 / 5 / 2, 9 * np.sqrt(5))
+    for factor in (0.9999, 1.0001, -0.9999, -1.0001):
+        mean = shares @ means + factor * limit
+        fits["odd"] = Fit(None, mean, kept=length, error=3 * own / np.sqrt(length), df=9)
+        assert ("odd" in pool(fits, 0.95).culprits) == (abs(factor) > 1)
+
+
+def test_streams_that_differ_are_ruled_out_without_comparing_their_cells():
+    series = {f"s{k}": 50 + steady(0, 300 - k, k) for k in range(9)}
+    comparison = _Comparison(series)
+    comparison._series = {"s0": series["s0"]}
+    assert list(comparison.beginnings_of("s0")) == []
+
+
+@pytest.mark.parametrize(
+    ("error", "unfinished", "problem"),
+    [
+        (0, False, Problem.CONSTANT),
+        (0, True, Problem.WARMUP),
+        (1, False, None),
+        (1e-9, False, None),
+    ],
+)
+def test_no_error_means_a_constant_unless_the_warm_up_goes_on(error, unfinished, problem):
+    y = steady(0, 200, 1)
+    fit = Fit(None, error=error)
+    _procedure._name_problem(_procedure._Job(fit, cells_of(y), y, 1), Warmup(0, unfinished))
+    assert fit.problem is problem
+
+
+@pytest.mark.parametrize("n", [96, 103])
+def test_a_step_needs_four_cells_on_either_side(n):
+    places = [3, 4, 5, n - 5, n - 4, n - 3]
+    found = [_signs.step_at(steady(0, n, 1) + 50 * (np.arange(n) >= at)) for at in places]
+    assert found == [None, *places[1:-1], None]
+
+
+@pytest.mark.parametrize(("n", "batches"), [(127, 31), (128, 16), (135, 16), (255, 31)])
+def test_the_batches_of_a_long_memory_double_down_to_sixteen(n, batches):
+    assert fit_of(np.sin(np.arange(n) / 30), auto_warmup=False).batches == batches
