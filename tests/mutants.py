@@ -125,6 +125,7 @@ class Survey:
 
     def __init__(self, folder):
         self.seconds = {}
+        self.left_out = []
         self.tracer = coverage.Coverage(data_file=None, include=f"{folder}/src/*")
 
     @pytest.hookimpl(wrapper=True)
@@ -139,6 +140,9 @@ class Survey:
         self.seconds[item.nodeid] = time.process_time() - start
         return True
 
+    def pytest_deselected(self, items):
+        self.left_out += [item.nodeid for item in items]
+
     def pytest_collection_finish(self):
         self.tracer.start()
 
@@ -151,6 +155,10 @@ def survey(folder, interpreted):
     left_out = [f"--deselect={test}" for test in CONFIG["slow-tests"]]
     status = run_pytest(folder, [*tests, *left_out], plugin)
     plugin.tracer.stop()
+    for slow in CONFIG["slow-tests"]:
+        listed = slow.startswith(tuple(tests))
+        if listed and not any(test.startswith(slow) for test in plugin.left_out):
+            sys.exit(f"slow-tests names {slow}, but there is no such test.")
     data = plugin.tracer.get_data()
     if not data.measured_files():
         sys.exit("The tests did not run the scratch copy.")
