@@ -20,7 +20,7 @@ from steadystop.measures._intervals import around, mean_of_fit
 from steadystop.measures._joint import holding_up
 from steadystop.measures._regression import centred_batches, regress
 from steadystop.measures.kinds import _controls, _formula, kind_of
-from steadystop.measures.kinds._kind import Job
+from steadystop.measures.kinds._kind import Job, Kind
 from steadystop.results._result import Status
 from steadystop.settings._formula import parsed
 from steadystop.stats._drift import find_change
@@ -519,3 +519,24 @@ def test_the_arms_of_a_guarded_quantile_end_at_the_data(sign):
     found = kind_of(Measure(quantile=0.5)).of_sample(Sample(y[:, None] + 7, y + 7), 0.95, True)
     far = y[int(stats.binom.isf(0.025, 31, 0.5))] + 7
     assert [found.interval.low, found.interval.high] == sorted([7, far])
+
+
+@pytest.mark.parametrize(
+    "member",
+    [
+        "fits",
+        "description",
+        "terms",
+        "accumulator",
+        "cells",
+        "of_streams",
+        "of_sample",
+        "skewness",
+        "paired",
+    ],
+)
+def test_a_new_kind_that_lacks_a_member_cannot_be_made(member):
+    complete = vars(type(kind_of(Measure(quantile=0.5))))
+    members = {name: it for name, it in complete.items() if name[0] != "_" and name != member}
+    with pytest.raises(TypeError, match=member):
+        type("Incomplete", (Kind,), members)(Measure())
