@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from steadystop._errors import InputError
 from steadystop._moved import keep_old_names as _keep_old_names
 from steadystop._version import __version__ as __version__
-from steadystop.functions._analyze import analyze, diagnose
 from steadystop.monitors._monitor import Monitor, QuantileMonitor, TimeWeightedMonitor
 from steadystop.monitors._study import Study
 from steadystop.results._result import Result, Status
@@ -18,6 +17,7 @@ from steadystop.settings._measure import Measure
 from steadystop.stats._diagnostics import Diagnostics
 
 if _TYPE_CHECKING:
+    from steadystop.functions._analyze import analyze, diagnose
     from steadystop.functions._replicate import compare, replicate
     from steadystop.functions._report import report
     from steadystop.functions._select import select_best
@@ -62,6 +62,8 @@ _LAZY = {
     "Client": "net._client",
     "Server": "net._server",
     "ReplicationError": "replications._replication",
+    "analyze": "functions._analyze",
+    "diagnose": "functions._analyze",
     "compare": "functions._replicate",
     "prediction_interval": "replications._planning",
     "replicate": "functions._replicate",

@@ -1,7 +1,6 @@
 """The table of kinds of measure."""
 
 from functools import cache
-from pkgutil import resolve_name
 
 from steadystop.measures.kinds._kind import Kind
 from steadystop.settings._measure import Measure
@@ -18,6 +17,8 @@ _PLACES = (  # the first that fits a measure is its kind
 @cache
 def all_kinds() -> list[type[Kind]]:
     """Loaded with the first measure, to keep `import steadystop` quick."""
+    from pkgutil import resolve_name
+
     return [resolve_name(f"{__name__}.{place}") for place in _PLACES]
 
 
