@@ -357,6 +357,7 @@ def test_the_means_of_cells_are_right_in_any_unit(unit):
 def test_an_accumulator_by_itself_is_never_due_and_omits_nothing(make):
     accumulator = make(0)
     time = [1.0] if make is TimeAccumulator else []
+    accumulator._last = 0.0  # a first time is checked as part of a batch
     assert [accumulator.update(*time, 2.0) for _ in range(70)] == [False] * 70
     with pytest.raises(NotImplementedError):
         accumulator.update(*time, np.nan)

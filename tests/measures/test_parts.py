@@ -23,7 +23,7 @@ from steadystop.measures.kinds import _controls, _formula, kind_of
 from steadystop.measures.kinds._kind import Job, Kind
 from steadystop.results._result import Status
 from steadystop.settings._formula import parsed
-from steadystop.stats._drift import find_change
+from steadystop.stats._drift import Search, find_change
 from steadystop.stats._fit import Fit, Problem
 from steadystop.stats._pooling import pool
 from steadystop.stats._procedure import Procedure
@@ -265,14 +265,14 @@ def test_a_quantile_changes_where_the_share_below_that_of_the_first_half_does(n)
     x = np.round(3 * steady(0, 4 * n, 1)) * np.where(np.arange(4 * n) < 2.4 * n, 1, 9)
     below = x <= np.quantile(x[: max(n // 2 * 4, 1)], 0.8, method="inverted_cdf")
     kind = kind_of(Measure(quantile=0.8))
-    wanted = find_change(cells_of(below, 4))
-    assert kind.find_change(sketch_of(x, 4)) == wanted
+    wanted = find_change(cells_of(below, 4)).at
+    assert kind.find_change(sketch_of(x, 4)).at == wanted
     assert (wanted is None) == (n == 1)
 
 
 def test_the_level_that_a_quantile_watches_is_that_of_the_first_half(monkeypatch):
-    monkeypatch.setattr("steadystop.measures.kinds._quantile.find_change", lambda cells: cells)
-    cells = kind_of(Measure(quantile=0.75)).find_change(sketch_of(np.arange(41.0), 1))
+    monkeypatch.setattr("steadystop.measures.kinds._quantile.find_change", Search)
+    cells = kind_of(Measure(quantile=0.75)).find_change(sketch_of(np.arange(41.0), 1)).at
     assert list(cells.means) == [1] * 15 + [0] * 26
 
 

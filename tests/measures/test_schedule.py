@@ -19,6 +19,7 @@ from steadystop.monitors._one_pass import add_in_one_pass
 from steadystop.monitors._rule import Change, StoppingRule
 from steadystop.results._result import Status
 from steadystop.settings._measure import RunSettings
+from steadystop.stats._drift import Search
 from steadystop.stats._fit import Fit
 from tests.stats.support import cells_of, steady, turning_point
 
@@ -118,6 +119,9 @@ def test_the_first_check_after_a_resume_is_at_the_next_value_or_at_min_n(count, 
     run.finish()
     run.retarget({"a": {"abs_tol": 2}}, run.budget)
     state = run.states["a"]
+    assert (state.due, state.overdue) == (first, NEVER)
+    run.add_measures({"b": Measure()})
+    run.retarget({}, run.budget)
     assert (state.due, state.overdue) == (first, math.ceil(max(count, 8) * 1.25))
 
 
@@ -196,15 +200,27 @@ def test_the_eight_longest_streams_are_watched_each_since_its_last_change(monkey
 
     def find_change(cells):
         searched.append((cells.n, cells.start))
-        return 20.4 if cells.n in (47, 49) else None
+        return Search(20.4 if cells.n in (47, 49) else None)
 
     monkeypatch.setattr("steadystop.measures.kinds._kind.find_change", find_change)
     rule = StoppingRule(Measure(), Joint(0.95), {"s9": Change(12, 5), "s1": Change(3, 0)})
     streams = {f"s{k}": cells_of(steady(0, 40 + k, k)) for k in range(10)}
-    assert rule.watch("", streams).status == "changed"
+    assert rule.watch("", streams).change.status == "changed"
     assert searched == [(49, 12), *((n, 0) for n in range(48, 41, -1))]
     assert list(rule.changes.items()) == [("s1", (3, 0)), ("s9", (20, 5)), ("s7", (20, 0))]
     assert caplog.messages[0] == "The steady state in 's9' changed near 20."
+
+
+@pytest.mark.parametrize(("short", "due"), [((), 1040), ((400,), 1040), ((400, 600), 1250)])
+def test_the_next_search_is_put_off_only_while_every_stream_is_far_too_short(
+    short, due, monkeypatch
+):
+    def find_change(cells):
+        return Search(too_short=cells.n in short)
+
+    monkeypatch.setattr("steadystop.measures.kinds._kind.find_change", find_change)
+    streams = {str(n): cells_of(steady(0, n)) for n in (400, 600)}
+    assert StoppingRule(Measure(), Joint(0.95)).watch("", streams) == (due, None)
 
 
 def test_a_budget_of_time_goes_on_from_what_was_spent(monkeypatch):

@@ -161,7 +161,7 @@ STEP = X[:1500] + 6 * (np.arange(1500) >= 700)
 
 def planned_alarm(x, n):
     """A run with no target is looked at each time that it has grown by 4%."""
-    while find_change(cells_of(x[:n])) is None:
+    while find_change(cells_of(x[:n])).at is None:
         n += math.ceil(n / 25)
     return n
 

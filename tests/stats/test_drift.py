@@ -55,8 +55,8 @@ def test_the_screen_hides_no_alarm(phi, start):
     for seed, height in enumerate(np.geomspace(0.4, 5, 12)):
         noise = steady(phi, 900, seed) + fading(900, start, 15)
         x = stepped(noise, height * (-1) ** seed, 0.6 + 0.1 * (seed % 4))
-        searched = _drift._search(cells_of(x))
-        assert find_change(cells_of(x)) == searched
+        searched = _drift._search(cells_of(x)).at
+        assert find_change(cells_of(x)).at == searched
         alarms += searched is not None
     assert alarms >= 3
 
@@ -68,11 +68,11 @@ def test_the_screen_spares_most_steady_series_the_search(phi):
 
 
 def test_few_cells_are_not_searched_and_many_are_screened_first(monkeypatch):
-    monkeypatch.setattr(_drift, "_search", len)
+    monkeypatch.setattr(_drift, "_search", lambda cells: _drift.Search(len(cells)))
     monkeypatch.setattr(_drift, "_plainly_steady", lambda means: True)
     first, last = _drift.FEWEST_TO_SEARCH, _drift.FEWEST_TO_SCREEN - 1
     counts = [3, first - 1, first, first + 1, last, last + 1, 2 * last]
-    found = [find_change(cells_of(np.zeros(count))) for count in counts]
+    found = [find_change(cells_of(np.zeros(count))).at for count in counts]
     assert found == [None, None, first, first + 1, last, None, None]
 
 
@@ -94,7 +94,7 @@ def test_the_search_goes_off_where_the_plain_one_does(noise, shape):
         return 7 + 0.2 * (noise + shape(np.arange(len(noise)), height))
 
     def search(height):
-        return _drift._search(cells_of(np.repeat(series(height), 3), 3, start=11))
+        return _drift._search(cells_of(np.repeat(series(height), 3), 3, start=11)).at
 
     low, high = turning_point(search, 0, 8, 10)
     assert plain_change(series(low)) is None
@@ -107,21 +107,28 @@ def test_the_place_is_the_best_split_of_cells_clipped_as_their_batches_are():
     for distance in range(-40, 40, 3):
         spoilt = x + 1e6 * np.sign(distance) * (np.arange(2000) == 1600 - distance)
         places.add(plain_change(spoilt))
-        assert _drift._search(cells_of(spoilt)) == plain_change(spoilt)
+        assert _drift._search(cells_of(spoilt)).at == plain_change(spoilt)
     assert len(places) > 3
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("height", [1e300, -1e300])
 def test_a_change_beyond_the_range_of_floats_is_placed(height):
-    assert _drift._search(cells_of(stepped(1e-20 * steady(0, 500, 1), height))) == 400
+    assert _drift._search(cells_of(stepped(1e-20 * steady(0, 500, 1), height))).at == 400
 
 
 @pytest.mark.parametrize(("factor", "found"), [(0.99, None), (1, 960), (1.01, 960)])
 def test_a_skewed_first_half_must_leave_little_doubt(factor, found, monkeypatch):
     x = stepped(np.exp(steady(0.5, 1200, 1)), 1000)
     monkeypatch.setattr(_drift, "MOST_DOUBT", factor * fit_of(x[:600]).doubt)
-    assert _drift._search(cells_of(x)) == found
+    assert _drift._search(cells_of(x)).at == found
+
+
+@pytest.mark.parametrize(("factor", "too_short"), [(0.49, True), (0.5, False), (0.51, False)])
+def test_a_first_half_with_twice_that_doubt_is_far_too_short(factor, too_short, monkeypatch):
+    x = stepped(np.exp(steady(0.5, 1200, 1)), 1000)
+    monkeypatch.setattr(_drift, "MOST_DOUBT", factor * fit_of(x[:600]).doubt)
+    assert _drift._search(cells_of(x)) == (None, too_short)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -85,17 +85,17 @@ def test_a_change_of_steady_state(shape):
     noise = 3 + steady(0.1, 800, 2)
     series = [noise + shape(np.arange(800), h) for h in np.linspace(0, 1, 9)]
     wanted = [plain_change(x) for x in series]
-    found = [find_change(cells_of(np.repeat(x, 5), 5, start=30)) for x in series]
+    found = [find_change(cells_of(np.repeat(x, 5), 5, start=30)).at for x in series]
     assert found == [None if at is None else 30 + 5 * at for at in wanted]
     assert 0 < wanted.count(None) < len(wanted)
 
 
 def test_no_change_is_found_after_a_first_half_that_says_nothing():
     jump = 50.0 * (np.arange(400) >= 300)
-    assert find_change(cells_of(steady(0, 400) + jump)) == 300
-    assert find_change(cells_of(jump)) is None
-    assert find_change(cells_of(steady(0.995, 400) + jump)) is None
-    assert find_change(cells_of((steady(0, 400) + jump)[260:320])) is None
+    assert find_change(cells_of(steady(0, 400) + jump)).at == 300
+    assert find_change(cells_of(jump)).at is None
+    assert find_change(cells_of(steady(0.995, 400) + jump)).at is None
+    assert find_change(cells_of((steady(0, 400) + jump)[260:320])).at is None
 
 
 @pytest.mark.parametrize("n", [32, 64, 203])

@@ -234,8 +234,8 @@ class RunEngine(Intake):
         return index if chunk.places is None else int(chunk.places[index])
 
     def _watch(self, state: MeasureState) -> None:
-        state.due = state.n + math.ceil(state.n / 25)
-        change = state.rule.watch(state.name, state.streams())
+        state.due = 2 * state.n  # a search that raises must not do so at every update
+        state.due, change = state.rule.watch(state.name, state.streams())
         if change and self.on_change:
             self.on_change(state.name, change)
 

@@ -25,6 +25,13 @@ class Change(NamedTuple):
     origin: int | float  # where the estimate starts; a restart moves it to the change
 
 
+class Watched(NamedTuple):
+    """What came of the check of a measure with no target."""
+
+    due: int  # the next one
+    change: Result | None = None  # if the steady state has changed
+
+
 @dataclass
 class StoppingRule:
     """Its checks fall at counts that depend on the data alone."""
@@ -95,12 +102,15 @@ class StoppingRule:
         part_of_the_way = (analysis.forecast - n) * 0.4
         return n + math.ceil(min(max(part_of_the_way, least), most))
 
-    def watch(self, name: str, streams: Streams) -> Result | None:
-        """The check of a measure with no target. Gives a result if the steady state has changed."""
+    def watch(self, name: str, streams: Streams) -> Watched:
+        """The check of a measure with no target."""
         changed = False
+        too_short = True
         for stream in sorted(streams, key=lambda stream: -streams[stream].n)[:MOST_WATCHED]:
             last = self.changes.get(stream, Change(0, 0))
-            at = self.kind.find_change(_since(last.at, streams[stream]))
+            search = self.kind.find_change(_since(last.at, streams[stream]))
+            too_short &= search.too_short
+            at = search.at
             if at is None:
                 continue
             if not self.measure.time_weighted:
@@ -110,9 +120,11 @@ class StoppingRule:
             self.changes = others | {stream: change}  # anew, since other threads read it
             _log_change(name, stream if len(streams) > 1 else None, at)
             changed = True
+        n = sum(summary.n for summary in streams.values())
+        due = n + math.ceil(n / (4 if too_short else 25))
         if not changed:
-            return None
-        return replace(self.analyze(streams).result, status=Status.CHANGED)
+            return Watched(due)
+        return Watched(due, replace(self.analyze(streams).result, status=Status.CHANGED))
 
     def restart(self, streams: Streams) -> None:
         for name, stream in streams.items():  # with a target, only the analysis looks for one

@@ -1,6 +1,7 @@
 """Finding a change of steady state."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,16 +25,23 @@ SLACK = 0.5  # the shift that the Page-Hinkley detector ignores
 ALARM = 25.0  # the sum of the shifts beyond that at which it goes off
 
 
-def find_change(series: Cells) -> float | None:
-    """About where the mean changed, if it did.
+class Search(NamedTuple):
+    """What a search for a change has found."""
+
+    at: float | None = None  # about where the mean changed, if it did
+    too_short: bool = False  # the run must grow much longer before a search can find anything
+
+
+def find_change(series: Cells) -> Search:
+    """Search for a change of the mean.
 
     The first half of the series says what is usual, and how large batches must be to be nearly
     independent. So nothing is kept between calls, and a change is found while it is recent.
     """
     if len(series) < FEWEST_TO_SEARCH:
-        return None
+        return Search()
     if len(series) >= FEWEST_TO_SCREEN and _plainly_steady(series.means):
-        return None
+        return Search()
     return _search(series)
 
 
@@ -67,11 +75,11 @@ def _long_run_variance(row: Floats) -> float:
     return float(variance_of_mean * batches.shape[1] * size)
 
 
-def _search(series: Cells) -> float | None:
+def _search(series: Cells) -> Search:
     """The full search, against a fit of the first half."""
     usual = Procedure().fit(series.head(len(series) // 2))
     if usual.problem or usual.doubt > MOST_DOUBT or usual.mean is None or not usual.batch_size:
-        return None
+        return Search(too_short=usual.doubt > 2 * MOST_DOUBT)
 
     # A first half that happened to be quiet makes the rest look new, as it would make a stop early.
     # So its error is taken with the margin for a stop.
@@ -86,11 +94,11 @@ def _search(series: Cells) -> float | None:
     batches = np.clip(batch_means(y, size), -CLIP, CLIP)
     # The split test comes first as it is cheap, and spares most runs the import of river.
     if _splits(batches).max() < SPLIT or not _page_hinkley(batches):
-        return None
+        return Search()
 
     cell_limit = CLIP * math.sqrt(size)
     cells_before = int(_splits(np.clip(y, -cell_limit, cell_limit)).argmax()) + 1
-    return kept.start + cells_before * kept.size
+    return Search(kept.start + cells_before * kept.size)
 
 
 @np.errstate(all="ignore")

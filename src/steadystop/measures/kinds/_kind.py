@@ -11,7 +11,7 @@ from steadystop.measures._estimate import Sample, SampleEstimate, SeriesEstimate
 from steadystop.settings._measure import Measure, given_warmup
 from steadystop.stats._cells import Cells, Floats
 from steadystop.stats._copies import copies
-from steadystop.stats._drift import find_change
+from steadystop.stats._drift import Search, find_change
 from steadystop.stats._fit import Fit
 from steadystop.stats._procedure import Procedure
 
@@ -111,7 +111,7 @@ class Kind(ABC):
             return {}
         return copies({name: self.cells(summary) for name, summary in streams.items()})
 
-    def find_change(self, summary: Any) -> float | None:
+    def find_change(self, summary: Any) -> Search:
         return find_change(self.cells(summary))
 
     @property

@@ -14,7 +14,7 @@ from steadystop.settings._measure import Measure
 from steadystop.stats import _independent as stats
 from steadystop.stats._cells import Cells
 from steadystop.stats._copies import sketch_copies
-from steadystop.stats._drift import find_change
+from steadystop.stats._drift import Search, find_change
 from steadystop.stats._fit import Fit, Problem
 from steadystop.stats._quantile import fit_quantile
 from steadystop.stats._sketch import Distribution, Sketch
@@ -53,10 +53,10 @@ class Quantile(Kind):
     def copies(self, streams: Streams) -> dict[str, str]:
         return sketch_copies(streams) | super().copies(streams)
 
-    def find_change(self, summary: Sketch) -> float | None:
+    def find_change(self, summary: Sketch) -> Search:
         half = len(summary) // 2
         if not half:
-            return None
+            return Search()
         level = Distribution(summary.values[:half], summary.weights[:half]).quantile(self.p)
         return find_change(summary.cells((summary.values <= level).astype(float)))
 
