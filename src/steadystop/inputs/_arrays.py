@@ -66,7 +66,7 @@ def read_array(data: Any) -> Numbers:
     if inner is not data and is_collection(inner):
         found = read_array(inner)
         return found._replace(unit=_unit(data) or found.unit)
-    if hasattr(data, "columns") and not hasattr(data, "iloc"):
+    if hasattr(type(data), "columns") and not hasattr(data, "iloc"):
         return _of_frame(data)
     if hasattr(data, "__array__") and (is_collection(data) or not has_units(data)):
         return _of_array(data)

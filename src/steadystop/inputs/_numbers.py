@@ -36,14 +36,10 @@ def number(item: Any) -> float:
         x = float(item)
     except (TypeError, ValueError, OverflowError):
         return math.nan
+    if isinstance(item, np.generic | int) or not has_units(item):
+        return x
     # A percentage or an angle converts to another number than it has in an array of its kind.
-    if (
-        not isinstance(item, np.generic | int)
-        and has_units(item)
-        and x != np.asarray(magnitude(item))
-    ):
-        return math.nan
-    return x
+    return x if x == np.asarray(magnitude(item)) else math.nan
 
 
 def magnitude(quantity: Any) -> Any:
@@ -56,7 +52,7 @@ def magnitude(quantity: Any) -> Any:
 
 
 def time_of(item: Any) -> float:
-    """The same for a time, which may also be a date or a duration: those count in seconds."""
+    """`number` for a time, which may also be a date or a duration: those count in seconds."""
     if hasattr(item, "to_datetime64"):  # pandas keeps nanoseconds, which Python's own types lack
         item = item.to_datetime64()
     elif hasattr(item, "to_timedelta64"):

@@ -90,8 +90,9 @@ class OutputReader:
             series = read_series(part)
             check_unit(f"the values of the {label}", series.unit, self._units)
             return series.floats
-        if math.isfinite(number(part)):
-            return number(part)
+        x = number(part)
+        if math.isfinite(x):
+            return x
         if isinstance(part, WrongForm):
             raise UnusableError(f"its {label} is {part}; it is not a finite number")
         if not self._omit:
