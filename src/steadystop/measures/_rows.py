@@ -43,9 +43,8 @@ class RowAccumulator(Accumulator):
         """A term may also be an array in each row, and so fill several series."""
         if len(terms[0]):
             columns = [term.reshape(len(term), -1) for term in terms]
-            self._add_rows(
-                np.ascontiguousarray(columns[0]) if len(terms) == 1 else np.hstack(columns)
-            )
+            rows = columns[0] if len(columns) == 1 else np.hstack(columns)
+            self._add_rows(np.ascontiguousarray(rows))
 
     def _add_rows(self, rows: Floats) -> int:
         with self._lock:

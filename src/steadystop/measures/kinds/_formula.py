@@ -64,6 +64,7 @@ class Formula(Kind):
         width = len(self.expression.statistics)
         return RowAccumulator, (width + 1 if self.expression.has_rate else width,)
 
+    @np.errstate(all="ignore")
     def cells(self, summary: RowCells) -> Cells:
         """Each cell's own value of the formula, to first order."""
         if not len(summary):
