@@ -184,7 +184,7 @@ def model(how: str | None) -> None:
 def overhead() -> None:
     for how in ("update", "observer", "attach"):
         ratio, _ = race(partial(model, how), partial(model, None), 31)
-        row(f"SimPy model with `{how}` / without", ratio, 1.03)
+        row(f"SimPy model with `{how}` / without", ratio, 1.03 if how == "attach" else 1.02)
     ratio, _ = race(partial(model, "study"), partial(model, None), 31)
     row("SimPy model with waits, queue length and utilisation in a `Study` / without", ratio, 1.12)
 

@@ -25,6 +25,7 @@ from steadystop.inputs._tables import check_order, columns_of, labels_of
 from steadystop.stats._cells import Floats
 
 DATES = "dates"  # in place of the unit of times
+_SCALARS = (float, int, np.generic)
 
 
 class Misfit(NamedTuple):
@@ -52,16 +53,12 @@ class Numbers(NamedTuple):
         return self.floats[row] if self.given is None else self.given[row]
 
 
-def is_plain_series(data: Any) -> bool:
-    """Whether it is already what `read_series` would make of it."""
-    if type(data) is not np.ndarray or data.dtype != np.float64 or data.ndim != 1:
-        return False
-    flags = data.flags
-    return bool(flags.c_contiguous and flags.aligned)
-
-
 def read_array(data: Any) -> Numbers:
     """Of any shape. One item has the shape ()."""
+    if type(data) is list:
+        return _of_list(data)
+    if type(data) is np.ndarray:
+        return _of_array(data)
     inner = _unwrapped(data)
     if inner is not data and is_collection(inner):
         found = read_array(inner)
@@ -71,14 +68,16 @@ def read_array(data: Any) -> Numbers:
     if hasattr(data, "__array__") and (is_collection(data) or not has_units(data)):
         return _of_array(data)
     if _is_iterable(data):
-        return _of_list(data if isinstance(data, list) else list(data))
+        return _of_list(list(data))
     alone = read_items([data])
     return Numbers(alone.floats.reshape(()), misfit=alone.misfit)
 
 
 def read_series(data: Any) -> Numbers:
     """Of one dimension, or one column."""
-    if not (_is_iterable(data) or hasattr(data, "__array__")):
+    if _is_plain_series(data):
+        return Numbers(data)
+    if not (type(data) is list or hasattr(data, "__array__") or _is_iterable(data)):
         raise InputError(f"expected a series of numbers, not {show(data)}")
     found = read_array(data)
     shape = found.floats.shape
@@ -117,6 +116,14 @@ def marked(floats: Floats, unit: str) -> Floats:
     return floats.astype(np.dtype(np.float64, metadata={"unit": unit}) if unit else np.float64)
 
 
+def _is_plain_series(data: Any) -> bool:
+    """Whether it is already what `read_series` would make of it."""
+    if type(data) is not np.ndarray or data.dtype != np.float64 or data.ndim != 1:
+        return False
+    flags = data.flags
+    return bool(flags.c_contiguous and flags.aligned and data.dtype.metadata is None)
+
+
 def _unwrapped(data: Any) -> Any:
     """The array inside a wrapper, whose own conversion would drop a mask."""
     if hasattr(type(data), "__dask_graph__") and data.__dask_graph__() is not None:
@@ -153,7 +160,9 @@ def _of_array(data: Any) -> Numbers:
     given = array if mask is None else np.ma.array(array, mask=mask)
     if array.dtype.kind not in REAL_KINDS:
         return _of_objects(given)
-    floats = np.require(array, np.float64, ["C", "A"])
+    floats = np.asarray(array, np.float64, order="C")
+    if not floats.flags.aligned:
+        floats = floats.copy()
     if mask is None:
         return Numbers(floats, None, _unit(data))
     return Numbers(np.where(mask, math.nan, floats), given, _unit(data))
@@ -191,7 +200,7 @@ def _is_plain(items: list[Any]) -> bool:
     types = set(map(type, items))
     if types and types <= {list, tuple}:
         return _is_plain(list(chain.from_iterable(items)))
-    return all(it is np.ndarray or issubclass(it, float | int | np.generic) for it in types)
+    return all(it is np.ndarray or issubclass(it, _SCALARS) for it in types)
 
 
 def _of_rows(items: list[Any]) -> Numbers:

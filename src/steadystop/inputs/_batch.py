@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Mapping, MutableMapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, MutableMapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -36,10 +35,7 @@ class Batch(NamedTuple):
 
 
 def series_batch(name: str, values: Any, times: Any = None, stream: str = "") -> Batch:
-    with naming(name):
-        series = Series(
-            read_series(values), None if times is None else as_times(read_series(times))
-        )
+    series = Series(_read(name, values), None if times is None else as_times(_read(name, times)))
     return Batch({name: series}, stream)
 
 
@@ -74,16 +70,17 @@ def table_batch(
     when = None if times is None else as_times(read_series(times))
     series = {}
     for name in filter(reads, columns):
-        with naming(name):
-            series[name] = Series(read_series(columns[name]), when, in_rows=True)
+        series[name] = Series(_read(name, columns[name]), when, in_rows=True)
     return Batch(series, stream, passed_over=tuple(name for name in columns if name not in series))
 
 
 def new_units(batch: Batch, known: dict[str, str]) -> dict[str, str]:
     """The units in the batch that are not yet `known`. The others must be as they were."""
     found: dict[str, str] = {}
-    units = ChainMap(found, known)
     for name, series in batch.series.items():
+        if series.times is None and not series.values.unit:
+            continue
+        units = ChainMap(found, known)
         whose = f" of {name!r}" if name else ""
         check_unit(f"the values{whose}", series.values.unit, units)
         if series.times is not None and len(series.times.floats):
@@ -106,15 +103,16 @@ def check_unit(what: str, unit: str, known: MutableMapping[str, str]) -> None:
         )
 
 
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Say in an error which series it is about."""
+def about(name: str, problem: object) -> InputError:
+    """An error that says which series it is about, if that has a name."""
+    return InputError(f"{name!r}: {problem}" if name else str(problem))
+
+
+def _read(name: str, values: Any) -> Numbers:
     try:
-        yield
+        return read_series(values)
     except InputError as error:
-        if not name:
-            raise
-        raise InputError(f"{name!r}: {error}") from None
+        raise about(name, error) from None
 
 
 def _times_of_items(items: list[Any] | None) -> Numbers | None:

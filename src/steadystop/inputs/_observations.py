@@ -11,7 +11,7 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.inputs._arrays import Numbers
-from steadystop.inputs._batch import Batch, Places, Series, check_unit, naming, series_batch
+from steadystop.inputs._batch import Batch, Places, Series, about, check_unit, series_batch
 from steadystop.inputs._finite import all_finite
 from steadystop.inputs._numbers import MAX_TIME, show
 from steadystop.stats._cells import Floats
@@ -59,14 +59,13 @@ def observe(
         complete &= _check_values(name, part.values, before.seen, omit)
         if timed:
             _check_has_times(name, part)
-    if not _aligned(parts, names):
+    if len(names) > 1 and not _aligned(parts, names):
         parts = _padded(parts, names, before.seen, omit)
         complete = False
     first = parts[names[0]]
     times = None
     if timed and first.times is not None:
-        with naming(names[0] if len(names) == 1 else ""):
-            times = _checked_times(first.times, before)
+        times = _checked_times(names[0] if len(names) == 1 else "", first.times, before)
     values = [parts[name].values.floats for name in names]
     usable = None if complete else finite_rows(values)
     return Observations(values, usable, times, first.places, before)
@@ -96,35 +95,30 @@ def _check_values(name: str, values: Numbers, seen: int, omit: bool) -> bool:
     """Whether there is no gap."""
     if all_finite(values.floats.ravel()):
         return True
-    with naming(name):
-        if values.misfit is not None:
-            row, problem = values.misfit
-            raise InputError(f"{_place(seen, row)} is {problem}")
-        if omit:
-            return False
-        row, *element = np.argwhere(~np.isfinite(values.floats))[0].tolist()
-        if element:
-            raise InputError(
-                f"step {seen + row + 1} has no finite number at {element}; nan_policy='omit' "
-                "skips such steps whole"
-            )
-        raise InputError(
-            f"{_place(seen, row)} is {show(values.item(row))}, not a finite number; "
-            "nan_policy='omit' skips such values"
-        )
+    if values.misfit is not None:
+        row, problem = values.misfit
+        raise about(name, f"{_place(seen, row)} is {problem}")
+    if omit:
+        return False
+    row, *element = np.argwhere(~np.isfinite(values.floats))[0].tolist()
+    if element:
+        problem = f"step {seen + row + 1} has no finite number at {element}"
+        raise about(name, f"{problem}; nan_policy='omit' skips such steps whole")
+    problem = f"{_place(seen, row)} is {show(values.item(row))}, not a finite number"
+    raise about(name, f"{problem}; nan_policy='omit' skips such values")
 
 
 def _check_has_times(name: str, series: Series) -> None:
     if series.times is None:
         subject = repr(name) if name else "the measure"
         raise InputError(f"{subject} is time-weighted or has a rate, so each value needs its time")
-    times, values = len(series.times.floats), len(series.values.floats)
+    times = len(series.times.floats)
+    values = len(series.values.floats)
     if times != values:
-        with naming(name):
-            raise InputError(f"{times} times came with {values} values")
+        raise about(name, f"{times} times came with {values} values")
 
 
-def _checked_times(times: Numbers, before: Position) -> Floats:
+def _checked_times(name: str, times: Numbers, before: Position) -> Floats:
     floats = times.floats
     previous = np.concatenate([[before.time], floats[:-1]])
     in_range = np.abs(floats) <= MAX_TIME
@@ -142,7 +136,7 @@ def _checked_times(times: Numbers, before: Position) -> Floats:
             )
     else:
         problem = f"the time is {time}, not a finite number within ±{MAX_TIME:g}, nor a date"
-    raise InputError(f"{_place(before.seen, row)}: {problem}")
+    raise about(name, f"{_place(before.seen, row)}: {problem}")
 
 
 def _aligned(parts: dict[str, Series], names: Sequence[str]) -> bool:

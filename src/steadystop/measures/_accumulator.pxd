@@ -41,6 +41,9 @@ cdef class Accumulator:
     cdef inline bint _counted(self) except -1
 
     @cython.final
+    cdef bint _omits(self, value) except -1
+
+    @cython.final
     cdef bint _gap(self, value) except -1
 
 

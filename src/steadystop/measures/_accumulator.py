@@ -81,12 +81,15 @@ class Accumulator:
             self._poll()
         return self._stopped
 
-    def _gap(self, value: Any) -> bool:
-        """An update without a finite term. Omitting a NaN is too common to be slow."""
-        if self._omit and isinstance(value, float):
+    def _omits(self, value: Any) -> bool:
+        """Of a value without a finite term. Omitting NaN or None is too common to be slow."""
+        if self._omit and (value is None or isinstance(value, float)):
             self._omitted += 1
-            return self._counted()
-        return self._update_slowly(value, None)
+            return True
+        return False
+
+    def _gap(self, value: Any) -> bool:
+        return self._counted() if self._omits(value) else self._update_slowly(value, None)
 
     def _poll(self) -> None:
         raise NotImplementedError
@@ -288,8 +291,13 @@ class TimeAccumulator(MomentAccumulator):
         """Record that the level is `value` from `time` on. True means stop, and stays True."""
         t = real(time)
         x = self._term(value)
-        if not (math.isfinite(x) and -_MAX_TIME <= self._last <= t <= _MAX_TIME):
+        if not -_MAX_TIME <= self._last <= t <= _MAX_TIME:
             return self._update_slowly(value, [time])
+        if not math.isfinite(x):
+            if not self._omits(value):
+                return self._update_slowly(value, [time])
+            self._last = t
+            return self._counted()
         self._add_one(t, x)
         return self._counted()
 

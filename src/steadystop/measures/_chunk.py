@@ -41,8 +41,7 @@ class Chunk:
         self.places = rows.places
         self.length = len(rows.values[0])
         self.done = 0
-        with np.errstate(all="ignore"):
-            self._terms = [_filled(term, rows.values[0]) for term in kind.terms(rows)]
+        self._terms = _terms(kind, rows)
         computed = [term for term in self._terms if not _is_among(term, rows.values)]
         if not computed:
             return
@@ -76,9 +75,14 @@ class Chunk:
         return Sample(np.column_stack(piece.terms), values, omitted=piece.omitted)
 
 
-def _filled(term: Floats | float, like: Floats) -> Floats:
-    """A term may be a constant, as in `mean(1)`."""
-    return np.asarray(term, np.float64) if np.ndim(term) else np.full(like.shape, term)
+@np.errstate(all="ignore")
+def _terms(kind: Kind, rows: Observations) -> list[Floats]:
+    terms = []
+    for term in kind.terms(rows):
+        array = np.asarray(term, np.float64)
+        # A term may be a constant, as in `mean(1)`.
+        terms.append(array if array.ndim else np.full(rows.values[0].shape, array))
+    return terms
 
 
 def _is_among(term: Floats, values: list[Floats]) -> bool:

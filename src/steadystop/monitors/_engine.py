@@ -108,7 +108,8 @@ class RunEngine(Intake):
                     places = delivery.chunk.places
                     end = place + 1 if places is None else np.searchsorted(places, place, "right")
                     delivery.feed(int(end))
-                self.poll([delivery.state for delivery in work])
+                if place < NEVER or self.clocked:
+                    self.poll([delivery.state for delivery in work])
                 if place == NEVER:
                     break
         finally:  # what follows a stop, or a callback that raised, still counts

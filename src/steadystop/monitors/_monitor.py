@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
-from steadystop.inputs._arrays import is_plain_series
-from steadystop.inputs._batch import Batch, series_batch, value_batch
+from steadystop.inputs._arrays import read_series
+from steadystop.inputs._batch import Batch, Series, series_batch, value_batch
 from steadystop.measures import _accumulator as accumulators
 from steadystop.measures._tracing import trace_one
 from steadystop.monitors._engine import RunEngine
@@ -21,6 +21,7 @@ from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure, Warmup, split, target_of
 from steadystop.settings._setting import Need
 from steadystop.settings._values import fraction
+from steadystop.stats._cells import Floats
 from steadystop.stats._diagnostics import Diagnostics
 
 Callback: TypeAlias = Callable[[Result], object] | None
@@ -152,9 +153,10 @@ class SeriesMonitor(BaseMonitor):
         If any is refused, none is added. Those past the stop are kept for `resume`. They must
         follow each other in time: for the walkers of one step, use `ArrayMonitor(chains=True)`.
         """
-        if self._add_quickly(values):
+        series = read_series(values)
+        if not series.unit and self._add_quickly(series.floats):
             return self._stopped
-        return self._feed(series_batch("", values))
+        return self._feed(Batch({"": Series(series)}))
 
     def watch(self, items: Iterable[_T], key: Callable[[_T], float] | None = None) -> Iterator[_T]:
         """Yield `items` while observing each, or what `key` makes of it, and end at the stop."""
@@ -167,7 +169,7 @@ class SeriesMonitor(BaseMonitor):
             if self._stopped:
                 return
 
-    def _add_quickly(self, values: Any) -> bool:
+    def _add_quickly(self, values: Floats) -> bool:
         """A short cut for what is plainly in order. False, with nothing changed, for the rest."""
         return False
 
@@ -199,8 +201,8 @@ class Monitor(SeriesMonitor, accumulators.MeanAccumulator):
     __slots__ = _SLOTS
     _STORED_AS = "Monitor"
 
-    def _add_quickly(self, values: Any) -> bool:
-        if self._program is not None or self._clocked or not is_plain_series(values):
+    def _add_quickly(self, values: Floats) -> bool:
+        if self._program is not None or self._clocked:
             return False
         if len(values) < FITS_IN_CACHE:
             return self._add_if_ordinary(values)

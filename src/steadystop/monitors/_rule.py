@@ -39,6 +39,7 @@ class StoppingRule:
     measure: Measure
     joint: Joint
     changes: Mapping[str, Change] = field(default_factory=dict)  # by stream; the latest is last
+    _kind: Kind | None = field(default=None, init=False, repr=False, compare=False)
 
     @property
     def confidence(self) -> float:
@@ -46,7 +47,10 @@ class StoppingRule:
 
     @property
     def kind(self) -> Kind:
-        return kind_of(self.measure, self.joint.targets)
+        kind = self._kind  # every batch asks for it, and it seldom changes
+        if kind is None or kind.measure is not self.measure or kind.crowd != self.joint.targets:
+            kind = self._kind = kind_of(self.measure, self.joint.targets)
+        return kind
 
     def analyze(self, streams: Streams) -> Analysis:
         """The analysis as it stands. Changes nothing."""
