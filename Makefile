@@ -8,8 +8,10 @@ BUILD_INPUTS := pyproject.toml setup.py \
 demo: .venv/installed
 	$(BIN)/steadystop demo
 
+# Many tests start Python anew, which may have been told to keep no bytecode.
 test: .venv/installed-test
-	$(BIN)/pytest -n auto
+	$(BIN)/python -m compileall -q src adapters
+	$(BIN)/pytest -n auto --dist worksteal
 
 # Pins each dependency's "name>=version" in pyproject.toml. TESTS may name some of the tests.
 test-lowest:
