@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def read_array(data: Any) -> Numbers:
 
 def read_series(data: Any) -> Numbers:
     """Of one dimension, or one column."""
-    if _is_plain_series(data):
+    if is_plain_series(data):
         return Numbers(data)
     if not (type(data) is list or hasattr(data, "__array__") or _is_iterable(data)):
         raise InputError(f"expected a series of numbers, not {show(data)}")
@@ -116,7 +116,7 @@ def marked(floats: Floats, unit: str) -> Floats:
     return floats.astype(np.dtype(np.float64, metadata={"unit": unit}) if unit else np.float64)
 
 
-def _is_plain_series(data: Any) -> bool:
+def is_plain_series(data: Any) -> TypeGuard[Floats]:
     """Whether it is already what `read_series` would make of it."""
     if type(data) is not np.ndarray or data.dtype != np.float64 or data.ndim != 1:
         return False

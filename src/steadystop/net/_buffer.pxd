@@ -2,7 +2,7 @@
 cimport cython
 from libc cimport math
 
-from steadystop.inputs._finite cimport real
+from steadystop.inputs._finite cimport all_finite, real
 
 cdef double MAX_TIME
 

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from steadystop.inputs import _numbers
-from steadystop.inputs._finite import real
+from steadystop.inputs._finite import all_finite, real
 from steadystop.net import _wire
+from steadystop.stats._cells import Floats
 
 ROOM = _wire.MAX_FRAME // 8
 MAX_TIME = _numbers.MAX_TIME
@@ -55,7 +56,7 @@ class Buffer:
     def _put(self, name: str, value: Any, time: Any) -> bool:
         """Store an ordinary observation. False, with nothing changed, for any other."""
         lane = self._lanes.get(name) if isinstance(name, str) else None
-        x = real(value)
+        x = float(value) if isinstance(value, float) else real(value)
         end = self._end
         if lane is None or not math.isfinite(x) or self._halted or end >= len(self._values):
             return False
@@ -70,6 +71,18 @@ class Buffer:
         self._index[end] = lane.index
         lane.n += 1
         self._end = end + 1
+        return True
+
+    def _put_many(self, lane: Lane, values: Floats) -> bool:
+        """The same for plain floats without times, if there is room for all."""
+        start = self._end
+        end = start + len(values)
+        if self._halted or lane.timed or end > len(self._values) or not all_finite(values):
+            return False
+        self._arrays[0][start:end] = values
+        self._arrays[2][start:end] = lane.index
+        lane.n += len(values)
+        self._end = end
         return True
 
     def _put_row(self, row: Any, time: Any) -> bool:

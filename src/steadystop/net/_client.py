@@ -15,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from steadystop._errors import InputError
+from steadystop.inputs._arrays import is_plain_series
 from steadystop.inputs._batch import (
     Batch,
     Series,
@@ -24,7 +25,6 @@ from steadystop.inputs._batch import (
     table_batch,
     value_batch,
 )
-from steadystop.inputs._finite import all_finite
 from steadystop.inputs._observations import Observations, Position, observe
 from steadystop.net import _process
 from steadystop.net._address import DEFAULT
@@ -127,7 +127,11 @@ class Client(Buffer):
         """Send `values` (at `times`) under `name`, as `update` would; none if any is refused."""
         if self.stopped:
             return True
-        check_name(name)
+        lane = self._lanes.get(name) if isinstance(name, str) else None
+        if lane is None:
+            check_name(name)
+        elif times is None and is_plain_series(values) and self._put_many(lane, values):
+            return False
         return self._send(series_batch(name, values, times))
 
     def update_row(self, row: Mapping[str, float], time: float | None = None) -> bool:
@@ -209,9 +213,11 @@ class Client(Buffer):
                 raise InputError(
                     f"{name!r}: observation {lane.n + 1} has {which} time, unlike those before"
                 )
-            omit = self._omit or (not all_finite(series.values.floats) and self._server_omits())
             before = Position(lane.n, lane.last)
-            admitted.append((lane, observe(batch, [name], before, omit=omit, timed=lane.timed)))
+            rows = observe(batch, [name], before, omit=True, timed=lane.timed)
+            if rows.usable is not None and not (self._omit or self._server_omits()):
+                observe(batch, [name], before, omit=False, timed=lane.timed)  # which refuses it
+            admitted.append((lane, rows))
         for name, lane in new.items():
             self._timed[lane.index] = lane.timed
             self._names.append(name.encode())
