@@ -153,7 +153,7 @@ def bulk() -> None:
         row(f"`update_many` / `numpy.sum`, chunks of {size:,}", ratio, 1.5, f"{spent * 10:.2f} ns")
 
 
-def model(how: str | None) -> None:
+def model(how: str | None, patient: bool = True) -> None:
     """100,000 customers of an M/M/1 queue at load 0.9."""
     rng, env = random.Random(1), simpy.Environment()
     server, monitor = simpy.Resource(env), Monitor(FAR)
@@ -166,7 +166,10 @@ def model(how: str | None) -> None:
     def customer():
         arrived = env.now
         with server.request() as turn:
-            yield turn
+            if patient:
+                yield turn
+            elif turn not in (yield turn | env.timeout(rng.expovariate(0.05))):
+                return
             wait = env.now - arrived
             if observe:
                 observe(wait)
@@ -185,6 +188,8 @@ def overhead() -> None:
     for how in ("update", "observer", "attach"):
         ratio, _ = race(partial(model, how), partial(model, None), 31)
         row(f"SimPy model with `{how}` / without", ratio, 1.03 if how == "attach" else 1.02)
+    ratio, _ = race(partial(model, "attach", False), partial(model, None, False), 31)
+    row("The same, where all wait on `request \\| timeout`", ratio, None)
     ratio, _ = race(partial(model, "study"), partial(model, None), 31)
     row("SimPy model with waits, queue length and utilisation in a `Study` / without", ratio, 1.12)
 

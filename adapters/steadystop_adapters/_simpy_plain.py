@@ -92,7 +92,8 @@ class PlainWatcher:
             return
         wait = self._env._now - request._queued_at
         process = request.proc
-        if process is None or process._target is not request:
+        awaits_it_alone = process is not None and process._target is request
+        if not (awaits_it_alone or self._judge.wins_outright(request)):
             self._judge.judge(request, partial(self._judged, wait))
             return
         update = self._wait.update

@@ -15,11 +15,12 @@ from functools import partial
 from typing import Any
 
 from simpy import Event, Process, Resource, Timeout
-from simpy.events import NORMAL, Condition, EventPriority
+from simpy.events import NORMAL, PENDING, Condition, EventPriority
 
 from steadystop_adapters import _claims, _simpy_stock
 
 _LAST = EventPriority(NORMAL + 1)  # after every event of the model's in that instant
+_ANY = Condition.any_events
 
 
 class Judge:
@@ -35,31 +36,39 @@ class Judge:
     def judge(self, request: Any, then: Callable[[bool], None]) -> None:
         """At the event of a `request`. Calls `then`, in this instant, with whether it is served."""
         process = request.proc
-        target: Any = None if process is None else process._target
-        if target is request:
+        awaits_it_alone = process is not None and process._target is request
+        if awaits_it_alone or self.wins_outright(request):
             then(True)
         elif not self._is_kept(request):
             then(self._gave_up())
         elif process is None:
             then(True)
-        elif _wins_outright(request, target):
-            target.callbacks.append(partial(self._won, request, target.callbacks, then))
         else:
             self._follow(_Grant(request, then))
 
-    def _won(
-        self, request: Any, callbacks: list[Any], then: Callable[[bool], None], _: object
-    ) -> None:
-        """What `_follow` would find for the usual `request | timeout`, at far less cost."""
-        interrupted = request.proc._resume not in callbacks
-        if self._is_stock and interrupted:
-            self._warn()
-        if self._is_kept(request):
-            then(True)
-        elif interrupted:
-            then(self._gave_up())
-        else:
-            then(self._served_at_once())
+    def wins_outright(self, request: Any) -> bool:
+        """Whether its process awaits `request | ...`, and nothing else happens in this instant.
+
+        Then it wakes with the grant and nothing else. This is the usual case, so it is kept cheap.
+        """
+        process = request.proc
+        target = None if process is None else process._target
+        if not isinstance(target, Condition) or target._evaluate is not _ANY:
+            return False
+        if target._value is not PENDING or target._events[0] is not request:
+            return False
+        env = request.env
+        coming = env._queue
+        if coming and coming[0][0] == env._now:
+            return False
+        if not self._is_stock:
+            target.callbacks.append(self._note_service)
+        return True
+
+    def _note_service(self, condition: Any) -> None:
+        """A process has woken with an outright grant. Ties are judged by what such ones do."""
+        if condition._events[0] not in self._resource.users:
+            self._served_at_once()
 
     def _follow(self, grant: _Grant) -> None:
         if grant.has_no_rival():
@@ -168,20 +177,6 @@ class _Grant:
         self._then(served)
 
 
-def _wins_outright(request: Any, target: Any) -> bool:
-    """Whether `target` is `request | timeout`, with a timeout that ends after this instant.
-
-    One that was set earlier for this instant would have come before the request's event.
-    """
-    if not isinstance(target, Condition) or target._evaluate is not Condition.any_events:
-        return False
-    events = target._events
-    if len(events) != 2 or events[0] is not request:
-        return False
-    timeout = events[1]
-    return isinstance(timeout, Timeout) and timeout.callbacks is not None and timeout._delay > 0
-
-
 def _awaited(request: Any) -> list[Any]:
     """The events of which any one may wake its process, through conditions and other processes."""
     found = []
@@ -196,7 +191,7 @@ def _awaited(request: Any) -> list[Any]:
             remaining.append(event.target)
         elif not isinstance(event, Condition):
             found.append(event)
-        elif event._evaluate is Condition.any_events:
+        elif event._evaluate is _ANY:
             remaining.extend(event._events)
         elif request in event._events:
             found.append(request)
