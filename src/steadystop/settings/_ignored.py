@@ -43,6 +43,6 @@ def _own_lacks(settings: Measure | RunSettings) -> list[Need]:
     lacks = []
     if has_target(settings):
         lacks.append(Need.NO_TARGET)
-    if "{max_lag1" not in METHODS[settings.method].DESCRIPTION:  # a method that uses it says so
+    if not METHODS[settings.method].USES_MAX_LAG1:
         lacks.append(Need.DOUBLING)
     return lacks

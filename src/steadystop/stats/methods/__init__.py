@@ -16,6 +16,7 @@ class Method(Protocol):
 
     DESCRIPTION: str  # ends a report's sentence "Confidence intervals came from"
     WARMUP: str  # ends its sentence "Any initial transient was found by"
+    USES_MAX_LAG1: bool
 
     def warmups(self, y: Floats, search: bool, crowd: int) -> list[Warmup]:
         """What to delete of each, which is at most half, and nothing without `search`."""

@@ -22,6 +22,7 @@ DESCRIPTION = (
     "interval was widened for skewness, for a run that is short beside the memory of the series, "
     "and for any bias that a fading transient may have left."
 )
+USES_MAX_LAG1 = True
 
 FEWEST_BATCHES = 16
 COEFFICIENTS_PER_BATCH = 1.5  # for each batch that is left after the doubling

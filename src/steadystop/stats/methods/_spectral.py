@@ -16,6 +16,7 @@ DESCRIPTION = (
     "smoothed periodogram of 100 to 255 batch means at its 25 lowest frequencies, and read off at "
     "zero. Student's t with 7 degrees of freedom was applied with no further correction."
 )
+USES_MAX_LAG1 = False
 
 POINTS = 25
 DEGREE = 2

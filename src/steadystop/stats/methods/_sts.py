@@ -17,6 +17,7 @@ DESCRIPTION = (
     "that of the batch means, and Student's t with 9 degrees of freedom was applied with no "
     "further correction."
 )
+USES_MAX_LAG1 = False
 
 BATCHES = 5  # an area feels autocorrelation three times as much as a mean does, so they are long
 

@@ -14,6 +14,7 @@ DESCRIPTION = (
     "was at most {max_lag1:g}, the data were rebatched into 30 to 40 batches, checked with von "
     "Neumann's test, and Student's t was applied with no further correction."
 )
+USES_MAX_LAG1 = True
 WARMUP = "the marginal standard error rule (MSER)"
 CRITICAL_C = 1.645  # one-sided, at 5%
 
