@@ -197,15 +197,19 @@ def test_the_guard_ends_a_program_that_it_was_not_yet_told_of_and_no_other():
             process.wait()
 
 
-def test_an_interrupt_spares_a_child_that_the_command_inherited(hung):
-    script = 'sleep 150 & echo $! >> pids; exec "$0" -m steadystop replicate shop:waiting'
-    with subprocess.Popen(["sh", "-c", script, sys.executable]) as process:
+def terminate_after_two_pids(words):
+    with subprocess.Popen(words) as process:
         try:
             wait_for(lambda: len(recorded_pids()) == 2)
             process.terminate()
-            assert process.wait(60) == 1
+            return process.wait(60)
         finally:
             process.kill()
+
+
+def test_an_interrupt_spares_a_child_that_the_command_inherited(hung):
+    script = 'sleep 150 & echo $! >> pids; exec "$0" -m steadystop replicate shop:waiting'
+    assert terminate_after_two_pids(["sh", "-c", script, sys.executable]) == 1
     assert is_running(recorded_pids()[0])
 
 
@@ -216,13 +220,7 @@ def test_a_normal_end_spares_the_background_work_of_workers(hung):
 
 def test_the_command_does_not_wait_for_what_a_busy_worker_left_behind(hung):
     line = [sys.executable, "-m", "steadystop", "replicate", "shop:leaving", "-j", "2"]
-    with subprocess.Popen(line) as process:
-        try:
-            wait_for(lambda: len(recorded_pids()) == 2)
-            process.terminate()
-            assert process.wait(60) == 1
-        finally:
-            process.kill()
+    assert terminate_after_two_pids(line) == 1
 
 
 def test_an_ignored_hangup_stays_ignored():

@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 from steadystop.results._result import Result, Status, headline, rounded
+from steadystop.results._results import text_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,12 +52,8 @@ class Choice:
 
     def __str__(self) -> str:
         rows = table(self)
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = []
-        for row in rows:
-            cells = [text.ljust(width) for text, width in zip(row, widths, strict=True)]
-            lines.append("  ".join(cells).rstrip())
-        return "\n".join([*lines, self.reason])
+        every_column = range(len(rows[0]))
+        return f"{text_table(rows, left=every_column)}\n{self.reason}"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -110,7 +110,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def text_table(rows: list[list[str]], left: Iterable[int] = ()) -> str:
+def text_table(rows: Sequence[Sequence[str]], left: Iterable[int] = ()) -> str:
     """Columns are flush right, except those whose positions are in `left`."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     flush_left = set(left)
