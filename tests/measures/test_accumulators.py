@@ -93,9 +93,41 @@ def test_a_copy_of_the_cells_goes_on_as_the_original_does():
 def test_the_quick_way_takes_only_finite_values_before_the_next_check(count, taken):
     accumulator = filled(MeanAccumulator(0), X[:5])
     accumulator._due = 12
-    assert not accumulator._add_if_ordinary(np.array([1, np.nan]))
-    assert accumulator._add_if_ordinary(X[:count]) == taken
+    assert not accumulator._add_if_ordinary(np.array([1, np.nan]), None)
+    assert accumulator._add_if_ordinary(X[:count], None) == taken
     assert summarize(accumulator).n == 5 + taken * count
+
+
+@pytest.mark.parametrize(
+    ("times", "taken"),
+    [
+        ([4, 4, MAX_TIME], True),
+        ([3.9, 5, 6], False),
+        ([4, 6, 5], False),
+        ([4, np.nan, 5], False),
+        ([4, 5, 2 * MAX_TIME], False),
+        ([4, 5], False),
+        ([4, 5, 6, 7], False),
+    ],
+)
+def test_the_quick_way_takes_only_times_that_go_on(times, taken):
+    accumulator = TimeAccumulator(0)
+    assert not accumulator._add_if_ordinary(X[:2], np.array([1.0, 4.0]))  # a first time is checked
+    filled(accumulator, X[:2], times=np.array([1.0, 4.0]))
+    assert accumulator._add_if_ordinary(X[:3], np.array(times, float)) == taken
+    assert summarize(accumulator).n == 2 + 3 * taken
+
+
+@pytest.mark.parametrize(
+    ("values", "taken"), [([1, 4, 16], True), ([1, -4, 16], False), (np.ones(1001), False)]
+)
+def test_the_quick_way_adds_the_terms_of_a_few_values(values, taken):
+    value = Slot()
+    root = Step(np.sqrt, [value])
+    accumulator = MeanAccumulator(0)
+    accumulator._program = TermProgram([value], Slot(), [root], [root.result])
+    assert accumulator._add_if_ordinary(np.array(values, float), None) == taken
+    assert list(summarize(accumulator).means) == [1, 2, 4] * taken
 
 
 @pytest.mark.parametrize(

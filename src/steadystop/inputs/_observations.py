@@ -144,7 +144,13 @@ def _aligned(parts: dict[str, Series], names: Sequence[str]) -> bool:
     if len(parts) < len(names):
         return False
     first, *others = parts.values()
-    return all(np.array_equal(_places(first), _places(other)) for other in others)
+    return all(_same_places(first, other) for other in others)
+
+
+def _same_places(first: Series, second: Series) -> bool:
+    if first.places is None and second.places is None:
+        return len(first.values.floats) == len(second.values.floats)
+    return np.array_equal(_places(first), _places(second))
 
 
 def _padded(

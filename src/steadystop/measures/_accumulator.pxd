@@ -33,6 +33,12 @@ cdef class Accumulator:
 
     cdef int _add_row(self, TermProgram program, double time) except -1
 
+    cpdef bint _add_if_ordinary(self, values, times) except -1
+
+    @cython.final
+    @cython.locals(last=double, i=Py_ssize_t)
+    cdef bint _in_order(self, const double[::1] times) except -1
+
     @cython.final
     @cython.locals(x=double)
     cdef inline double _term(self, value) except? -1
@@ -81,8 +87,6 @@ cdef class MeanAccumulator(MomentAccumulator):
     @cython.final
     @cython.locals(k=int, total=double, square=double)
     cdef int _close(self) except -1
-
-    cpdef bint _add_if_ordinary(self, const double[::1] values) except -1
 
     @cython.locals(k=int, total=double)
     cpdef bint _is_finite(self) except -1

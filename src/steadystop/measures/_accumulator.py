@@ -27,6 +27,8 @@ from steadystop.stats._sketch import Sketch, strata
 COMPILED = not __file__.endswith(".py")
 _COMPILED = COMPILED  # these two are C variables, for the hot path
 _MAX_TIME = MAX_TIME
+_MOST_TRACED = 1000  # values at a time; for more, numpy gives the terms sooner
+
 NEVER = 2**62
 CELLS = 2048
 SKETCH_CELLS = 512
@@ -68,6 +70,30 @@ class Accumulator:
     def _add_row(self, program: TermProgram, time: float) -> int:
         """Add the row that a program has just run on."""
         raise NotImplementedError
+
+    def _add_if_ordinary(self, values: Floats, times: Floats | None) -> bool:
+        """Add values that `update` would take with no check. False, with nothing added, if not."""
+        if self._clocked or self._n + len(values) >= self._due or not all_finite(values):
+            return False
+        if times is not None and not (len(times) == len(values) and self._in_order(times)):
+            return False
+        if self._program is not None:
+            if len(values) > _MOST_TRACED:
+                return False
+            values = self._program.of_values(values)
+            if not all_finite(values):
+                return False
+        self._add([values], times)
+        return True
+
+    def _in_order(self, times: Floats) -> bool:
+        """Whether the times go on from an earlier one, and never back."""
+        last = self._last
+        for i in range(len(times)):
+            if not -_MAX_TIME <= last <= times[i] <= _MAX_TIME:
+                return False
+            last = times[i]
+        return True
 
     def _term(self, value: Any) -> float:
         # A call into another module would be a tenth of an update's cost.
@@ -239,13 +265,6 @@ class MeanAccumulator(MomentAccumulator):
             if self._store(total / self._size, square / self._size):
                 self._size *= 2
         return 0
-
-    def _add_if_ordinary(self, values: Floats) -> bool:
-        """Add values that are their own terms, if all are finite and no check falls among them."""
-        if self._n + len(values) >= self._due or not all_finite(values):
-            return False
-        self._add_values(values)
-        return True
 
     def _is_finite(self) -> bool:
         """A value that is not finite shows in its cell, however the cells have merged since."""

@@ -34,5 +34,8 @@ cdef class TermProgram:
     @cython.locals(slot=Slot)
     cdef double of_value(self, double x) except? -1
 
+    @cython.locals(out=double[::1], i=Py_ssize_t)
+    cdef of_values(self, const double[::1] values)
+
     @cython.locals(index=Py_ssize_t, slot=Slot, term=Slot)
     cpdef of_row(self, list values)

@@ -119,6 +119,14 @@ class TermProgram:
         self.run()
         return self.first.value
 
+    def of_values(self, values: Any) -> Any:
+        """The same for an array."""
+        terms = np.empty(len(values))
+        out = terms  # which the compiled code holds as a typed view
+        for i in range(len(values)):
+            out[i] = self.of_value(float(values[i]))
+        return terms
+
     def of_row(self, values: list[Any]) -> list[float] | None:
         """The terms of a row of finite floats; None if it has anything else, or they have."""
         for index, value in enumerate(values):

@@ -87,23 +87,26 @@ class Intake(Router):
         units = new_units(batch, self.units)
         fed: dict[MeasureState, StoppingRule] = {}  # each with its rule, as it is to be
         new: list[MeasureState] = []
+        has_times = False
         for name, series in batch.series.items():
             if name in self._readers:
-                fed |= {
-                    state: self._adapted(state, series) for state in self._readers[name].values()
-                }
+                for state in self._readers[name].values():
+                    fed[state] = self._adapted(state, series)
             elif self.reads(name):
                 check_width(len(self.states) + len(new) + 1)
                 new.append(self._like_default(name, series))
                 fed[new[-1]] = new[-1].rule
             elif not series.in_rows:
                 raise unknown("series", name, self._readers)
-        self._check_times(batch, fed)
+            has_times = has_times or series.times is not None
+        if has_times:
+            self._check_times(batch, fed)
         work = [_delivery(state, rule, batch) for state, rule in fed.items()]
         for state, accumulator, _ in work:
             state.rule = fed[state]
             state.accumulators[batch.stream] = accumulator
-        self._join(new)
+        if new:
+            self._join(new)
         self.units |= units
         return work
 

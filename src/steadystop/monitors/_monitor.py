@@ -171,7 +171,7 @@ class SeriesMonitor(BaseMonitor):
 
     def _add_quickly(self, values: Floats) -> bool:
         """A short cut for what is plainly in order. False, with nothing changed, for the rest."""
-        return False
+        return self._add_if_ordinary(values, None)
 
 
 @takes_settings("quantile", Need.ROWS)
@@ -202,10 +202,8 @@ class Monitor(SeriesMonitor, accumulators.MeanAccumulator):
     _STORED_AS = "Monitor"
 
     def _add_quickly(self, values: Floats) -> bool:
-        if self._program is not None or self._clocked:
-            return False
-        if len(values) < FITS_IN_CACHE:
-            return self._add_if_ordinary(values)
+        if len(values) < FITS_IN_CACHE or self._program is not None or self._clocked:
+            return self._add_if_ordinary(values, None)
         added = add_in_one_pass(self, self._run, values)
         self._arm()
         return added
@@ -273,7 +271,13 @@ class TimeWeightedMonitor(BaseMonitor, accumulators.TimeAccumulator):
 
     def update_many(self, times: Iterable[float], values: Iterable[float]) -> bool:
         """Add changes to `values` at `times`, in bulk. If any is refused, none is added."""
-        return self._feed(series_batch("", values, times))
+        batch = series_batch("", values, times)
+        series = batch.series[""]
+        if series.times is not None and not (series.values.unit or series.times.unit):
+            added = self._add_if_ordinary(series.values.floats, series.times.floats)
+            if added:
+                return self._stopped
+        return self._feed(batch)
 
     def _kind(self) -> dict[str, Any]:
         return {"time_weighted": True}
