@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial, wraps
 from numbers import Real
@@ -13,7 +13,7 @@ from typing import Any
 import openmm
 from openmm import app, unit
 
-from steadystop import InputError
+from steadystop import InputError, Monitor, QuantileMonitor, Study
 from steadystop_adapters import _claims, _sink
 
 __all__ = ["attach"]
@@ -165,6 +165,7 @@ class _SeriesUnit:
     """
 
     def __init__(self, target: object, name: str, announce: bool) -> None:
+        self._target = target
         self._name = name
         self._announce = announce
         self._notes = _claims.notes(target, name)  # a later `attach` goes on in the same unit
@@ -183,6 +184,7 @@ class _SeriesUnit:
     def _convert(self, quantity: Any) -> Any:
         if "unit" not in self._notes:
             self._notes["unit"] = _reduced(quantity.unit)
+            self._warn_if_begun_in_molar_units(quantity, self._notes["unit"])
         first = self._notes["unit"]
         if first is None:
             if not _is_openmms_own(quantity.unit):
@@ -198,6 +200,24 @@ class _SeriesUnit:
                 "steadystop: %r is in %s, and so are its estimate and abs_tol", self._name, first
             )
         return quantity.value_in_unit(first)
+
+    def _warn_if_begun_in_molar_units(self, quantity: Any, chosen: Any) -> None:
+        """A checkpoint does not hold the unit, and one of format 1 or 2 is in OpenMM's own."""
+        if _is_openmms_own(chosen) or not isinstance(
+            self._target, Monitor | QuantileMonitor | Study
+        ):
+            return
+        results = self._target.result()
+        result = results.get(self._name) if isinstance(results, Mapping) else results
+        if result is None or not result.estimate:
+            return
+        molar = quantity.value_in_unit_system(unit.md_unit_system)
+        if abs(result.estimate - molar) < abs(result.estimate - quantity.value_in_unit(chosen)):
+            _claims.warn(
+                f"{self._name!r} now comes in {chosen}, but its earlier values look as if they are "
+                "in OpenMM's own units. If so, go back to the checkpoint, and have the function "
+                "return quantity.value_in_unit_system(unit.md_unit_system)"
+            )
 
 
 def _reduced(given: Any) -> Any:

@@ -136,6 +136,17 @@ def test_a_familiar_unit_stays(given, caplog):
     assert f"is in {given}, and" in caplog.text
 
 
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize(("earlier", "warned"), [(41.0, True), (9.0, False)])
+def test_earlier_values_in_openmms_own_units_are_pointed_out(earlier, warned, named, recwarn):
+    simulation = trapped()
+    target = Study(default=Measure()) if named else Monitor()
+    target.update(*["value"] * named, earlier)
+    attach(simulation, target, readings(10 * unit.kilocalorie_per_mole), interval=1)
+    simulation.step(1)
+    assert any("md_unit_system" in str(warning.message) for warning in recwarn) == warned
+
+
 def test_a_second_simulation_goes_on_in_the_unit_of_the_first():
     first, second, monitor = trapped(), trapped(), Monitor(warmup=0)
     attach(first, monitor, readings(1 * unit.bar), interval=1)
