@@ -221,6 +221,8 @@ def test_the_next_search_is_put_off_only_while_every_stream_is_far_too_short(
     monkeypatch.setattr("steadystop.measures.kinds._kind.find_change", find_change)
     streams = {str(n): cells_of(steady(0, n)) for n in (400, 600)}
     assert StoppingRule(Measure(), Joint(0.95)).watch("", streams) == (due, None)
+    after_a_change = StoppingRule(Measure(), Joint(0.95), {"400": Change(300, 300)})
+    assert after_a_change.watch("", streams) == (1040, None)
 
 
 def test_a_budget_of_time_goes_on_from_what_was_spent(monkeypatch):

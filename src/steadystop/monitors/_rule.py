@@ -109,7 +109,7 @@ class StoppingRule:
     def watch(self, name: str, streams: Streams) -> Watched:
         """The check of a measure with no target."""
         changed = False
-        too_short = True
+        too_short = not self.changes  # the stretch after a change grows far sooner than the run
         for stream in sorted(streams, key=lambda stream: -streams[stream].n)[:MOST_WATCHED]:
             last = self.changes.get(stream, Change(0, 0))
             search = self.kind.find_change(_since(last.at, streams[stream]))
