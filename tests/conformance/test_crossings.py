@@ -3,12 +3,15 @@
 import copy
 import json
 import pickle
+from enum import Enum
+from functools import partial
 
 import dask.array
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 from openmm import unit
@@ -111,6 +114,61 @@ def test_series_of_unequal_length_may_not_meet_in_one_statistic():
         replicate(day, formula="mean(a * b)", **settings | {"warmup": 3})
 
 
+def test_series_of_one_length_are_rows_beside_a_series_of_another():
+    def day(rng):
+        return {"a": np.array([np.nan, 2, 3]), "b": np.array([1, 2, np.nan]), "c": np.ones(5)}
+
+    settings = {"n": 3, "warmup": 0, "nan_policy": "omit"}
+    assert replicate(day, formula="mean(a * b) / mean(c)", **settings).estimate == 4
+
+
+PRINTED = {
+    "table": "c,a,b\n0.5,,1\n0.5,2,2\n0.5,3,3\n0.5,4,4\n0.5,5,\n",
+    "pairs": "a=NA b=1\na=2 b=2\na=3 b=3\na=4 b=4\na=5 b=NA\n",
+    "JSON": "".join(
+        json.dumps({"a": x if x > 1 else None, "b": x if x < 5 else None}) + "\n"
+        for x in range(1, 6)
+    ),
+}
+
+
+def replicated_file(folder, *words):
+    """The estimates, and how often the program has run."""
+    program = ["sh", "-c", 'cat "$0/text"; echo {seed} >> "$0/calls"', str(folder)]
+    options = ["-n", "3", "--outputs", str(folder / "kept"), "--json", *words]
+    done = forked.command("replicate", *options, "--", *program)
+    assert done.returncode == 0, done.stderr
+    estimates = [result["estimate"] for result in json.loads(done.stdout)["metrics"].values()]
+    return estimates, len((folder / "calls").read_text().split())
+
+
+@pytest.mark.parametrize("form", PRINTED)
+def test_a_programs_rows_stay_together_whatever_its_outputs_were_kept_for(tmp_path, form):
+    (tmp_path / "text").write_text(PRINTED[form])
+    assert replicated_file(tmp_path, "--warmup", "0", "-c", "a", "-c", "b") == ([3.5, 2.5], 3)
+    formula = ["--warmup", "1", "--formula", "f=mean(a * b)"]
+    assert replicated_file(tmp_path, *formula) == ([12.5], 3)
+
+
+def test_kept_outputs_without_their_lines_are_never_taken_for_rows(tmp_path):
+    (tmp_path / "text").write_text(PRINTED["table"])
+    replicated_file(tmp_path, "--warmup", "0")
+    header, *rows = map(json.loads, (tmp_path / "kept").read_text().splitlines())
+    for row in rows:
+        del row["lines"]
+    (tmp_path / "kept").write_text("".join(json.dumps(row) + "\n" for row in [header, *rows]))
+    apart = replicated_file(tmp_path, "--warmup", "0", "--formula", "f=mean(a) / mean(b)")
+    assert apart == ([3.5 / 2.5], 3)
+    together = replicated_file(tmp_path, "--warmup", "0", "--formula", "f=mean(a * b)")
+    assert together == ([pytest.approx(29 / 3)], 6)
+
+
+def test_a_printed_gap_counts_in_the_warm_up_of_a_kept_output_too(tmp_path):
+    (tmp_path / "text").write_text("b,a\n0,7\n0,\n0,nan\n0,10\n0,1\n0,1\n")
+    words = ["-c", "a", "--warmup", "2", "--nan-policy", "omit"]
+    assert replicated_file(tmp_path, *words) == replicated_file(tmp_path, *words) == ([4], 3)
+
+
 def test_the_server_refuses_times_that_nothing_uses():
     study = Study({"x": Measure()})
     rows = {"x": [1.0, 2.0]}
@@ -130,6 +188,7 @@ def test_times_that_only_a_later_name_could_use_get_a_warning():
         study.update_row({"x": 1.0}, time=0)
 
 
+@pytest.mark.filterwarnings("ignore:.*omitted every row so far")
 @pytest.mark.parametrize("policy", ["raise", "omit"])
 def test_a_row_that_lacks_a_series_is_a_gap_by_every_way(policy):
     rows = [{"a": 50.0}, {"a": 1.0, "b": 2.0}, {"a": 50.0}, {"a": 3.0, "b": 2.0}]
@@ -152,6 +211,22 @@ def test_a_row_that_lacks_a_series_is_a_gap_by_every_way(policy):
         send(study)
         result = study.result()["m"]
         assert (result.estimate, result.n, result.omitted) == (1, 2, 2)
+
+
+def test_a_formula_that_omits_every_row_says_what_they_lack():
+    ratio = Measure(formula="mean(a) / mean(price)", nan_policy="omit")
+    study = Study({"a": Measure(), "b": Measure(), "ratio": ratio})
+    with pytest.warns(UserWarning, match="'ratio' has omitted every row so far.*'price'"):
+        study.update_row({"a": 1, "b": 2})
+
+
+@pytest.mark.parametrize("time", [None, 3])
+def test_a_name_whose_text_is_not_its_value_gets_every_observation(time):
+    names = Enum("Names", {"WAIT": "wait"}, type=str)
+    study = Study({"wait": Measure(time_weighted=time is not None)})
+    for value in range(5):
+        study.update(names.WAIT, value, time=time)
+    assert study.result()["wait"].n == 5
 
 
 EVENTS = {
@@ -187,6 +262,35 @@ def test_dates_do_not_go_on_from_plain_times():
             call()
 
 
+def test_plain_times_do_not_go_on_from_dates_by_any_way():
+    dates = pd.date_range("2024-01-01", periods=3, freq="s")
+    later = 1e18
+    monitor = TimeWeightedMonitor()
+    study = Study(default=Measure())
+    with (
+        Server(Study(default=Measure()), "tcp://127.0.0.1:*") as server,
+        Client(server.address) as client,
+    ):
+        ways = [
+            lambda time: monitor.update(time, 1),
+            lambda time: monitor.update_many([time], [1]),
+            lambda time: study.update("x", 1, time=time),
+            lambda time: study.update_row({"x": 1}, time),
+            lambda time: client.update("x", 1, time=time),
+            lambda time: client.update_row({"x": 1}, time),
+        ]
+        for date in dates:
+            for send in ways:
+                send(date)
+        monitor = copy.deepcopy(monitor)
+        for send in ways:
+            with pytest.raises(InputError, match="'numbers', but those before had 'dates'"):
+                send(later)
+    for times in ([0, *dates], [*dates, later]):
+        with pytest.raises(InputError, match="some times are dates and some are not"):
+            analyze([0, 5, 5, 5], times=times)
+
+
 @pytest.mark.parametrize("unit", ["Y", "M", "W", "ps", "as"])
 def test_any_resolution_of_durations_gives_the_time_average(unit):
     times = np.array([0, 3000, 4000], f"m8[{unit}]")
@@ -196,13 +300,33 @@ def test_any_resolution_of_durations_gives_the_time_average(unit):
 def test_a_client_keeps_dates_that_are_not_the_times_to_itself():
     study = Study({"x": Measure()})
     with Server(study, "tcp://127.0.0.1:*") as server, Client(server.address) as client:
-        client.update_rows({"day": pd.date_range("2024-01-01", periods=2), "x": [1, 3]})
+        days = pd.date_range("2024-01-01", periods=2)
+        client.update_rows({"day": days, "x": [1, 3]})
+        with pytest.raises(InputError, match=r"'x'.*a date"):
+            client.update_rows({"x": [days[0], 100], "y": [1, 2]})
     assert study.result()["x"].estimate == 2
 
 
 def test_a_masked_array_of_objects_keeps_its_mask():
     values = np.ma.array(np.array([1, -999, 3], object), mask=[0, 1, 0])
     assert analyze(values, nan_policy="omit").estimate == 2
+
+
+def test_records_of_one_field_are_a_series():
+    records = np.array([(1, 5), (3, 7)], [("a", float), ("b", int)])
+    monitor = Monitor()
+    monitor.update_many(records[["a"]])
+    assert monitor.result().estimate == 2
+    with pytest.raises(InputError, match="one-dimensional"):
+        monitor.update_many(records)
+
+
+def test_a_coordinate_called_unit_is_no_unit():
+    wards = xarray.DataArray([[1.0, 3], [3, 5]], dims=["day", "unit"], coords={"unit": ["a", "b"]})
+    monitor = Monitor()
+    for ward in "ab":
+        monitor.update_many(wards.sel(unit=ward))
+    assert monitor.result().estimate == 3
 
 
 def test_kept_outputs_may_be_of_any_numeric_type():
@@ -285,9 +409,18 @@ class Percent:
         return 0.05
 
 
-def test_one_quantity_is_not_taken_on_another_scale_than_an_array_of_them():
-    with pytest.raises(InputError, match="a value with units"):
-        Monitor().update(Percent())
+def test_single_quantities_and_arrays_of_them_are_not_mixed_on_two_scales():
+    monitor = Monitor()
+    study = Study(default=Measure())
+    for _ in range(3):
+        monitor.update(Percent())
+        study.update("x", Percent())
+    assert monitor.result().estimate == study.result()["x"].estimate == 0.05
+    assert analyze([Percent()] * 3).estimate == replicate(lambda _: Percent(), n=2).estimate == 0.05
+    percentages = Marked.of([5, 5], "percent")
+    for add in (monitor.update_many, partial(study.update_many, "x")):
+        with pytest.raises(InputError, match="'percent', but those before had 'a pure number'"):
+            add(percentages)
     with pytest.raises(InputError, match="a value with units"):
         analyze([1.0 * unit.kelvin, 2.0 * unit.kelvin], nan_policy="omit")
 
@@ -319,6 +452,7 @@ def test_the_elements_of_an_array_keep_their_labels_and_their_form():
     counts = [pd.Series({0: 9, 1: 3}), pd.Series({1: 8, 0: 4})]
     unnamed = ArrayMonitor()
     unnamed.update(counts[0])
+    unnamed = copy.deepcopy(unnamed)
     for call in (lambda: unnamed.update(counts[1]), lambda: analyze(counts)):
         with pytest.raises(InputError, match="labels come in the order"):
             call()

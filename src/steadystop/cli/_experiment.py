@@ -21,7 +21,6 @@ from steadystop.replications._recheck import Recheck
 from steadystop.replications._replication import ReplicationError
 from steadystop.replications._selection import Selection
 from steadystop.settings._config import Config
-from steadystop.settings._measure import series_of
 from steadystop.settings._values import count
 from steadystop.views._bar import Bar
 
@@ -82,9 +81,7 @@ class Jobs:
 def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
     measures = config.arguments()["measures"]
     omit = any(measure.nan_policy == "omit" for measure in [config.default(), *measures.values()])
-    read = [series_of(name, measure) for name, measure in measures.items()]
-    in_rows = {name for names in read if len(names) > 1 for name in names}
-    return Program(words, list(dict.fromkeys(config.series())), omit, in_rows, **design)
+    return Program(words, list(dict.fromkeys(config.series())), omit, **design)
 
 
 def sources_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> Mapping[Any, Source]:

@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,6 +21,7 @@ from steadystop.readers._block import NULL
 from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
 from steadystop.replications._outputs import SINGLE
+from steadystop.replications._printed import printed_table
 from steadystop.replications._replication import RefusalError
 
 SEED, DESIGN = "{seed}", "{design}"
@@ -38,7 +39,6 @@ class Program:
     words: Sequence[str]
     names: Sequence[str]  # of the outputs to read; none means all
     omit: bool
-    in_rows: Collection[str] = ()  # the outputs that a measure reads together
     design: str = DESIGN
     notes: list[str] = field(default_factory=list)  # what the reader skipped in one output
 
@@ -67,7 +67,7 @@ class Program:
         if any(name.isdecimal() for name in wanted):  # a position is counted among all columns
             wanted = ()
         reader = Reader(ReadRequest(wanted, omit=self.omit))
-        columns = _columns(reader, file, self.in_rows)
+        columns, lines = _columns(reader, file)
         for name in columns:
             unit = reader.rows.units.get(name, "")
             check_unit(f"the values of {name!r}", unit, _launcher.units)
@@ -76,6 +76,7 @@ class Program:
         if wanted:
             spelled = reader.rows.columns.found
             columns = {name: columns.get(spelled.get(name, name), np.empty(0)) for name in wanted}
+            lines = {name: lines.get(spelled.get(name, name), np.empty(0, int)) for name in wanted}
         else:  # a program may echo its seed, which is no output
             columns = {name: y for name, y in columns.items() if not (y == seed).all()}
         if not columns:
@@ -83,27 +84,23 @@ class Program:
         outputs = {name: y[0] if len(y) == 1 else y for name, y in columns.items()}
         if list(outputs) == [SINGLE] and not self.names:
             return outputs[SINGLE]
-        return outputs
+        return printed_table(outputs, lines)
 
 
-def _columns(reader: Reader, file: IO[bytes], in_rows: Collection[str]) -> dict[str, Any]:
-    """Without their empty cells, unless those keep a table's rows together."""
-    parts = defaultdict(list)
+def _columns(reader: Reader, file: IO[bytes]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each column without its empty cells, and the line of each cell that is left."""
+    cells = defaultdict(list)
+    lines = defaultdict(list)
     file.seek(0)
     for block in reader.read_file(file):
         if block.levels:
             raise InputError("its values hold over time; print their time average")
         for name, values in block.columns.items():
-            parts[name].append(
-                values[~(np.isnan(values) | (values == NULL))] if block.sparse else values
-            )
-    aligned = {reader.rows.columns.found.get(name, name) for name in in_rows}
-    columns = {}
-    for name, pieces in parts.items():
-        values = np.concatenate(pieces)
-        present = values[~np.isnan(values)]
-        columns[name] = values if name in aligned and len(present) > 1 else present
-    return columns
+            filled = ~np.isnan(values) & (values != NULL)
+            cells[name].append(values[filled])
+            lines[name].append(block.lines[filled])
+    columns = {name: np.concatenate(pieces) for name, pieces in cells.items()}
+    return columns, {name: np.concatenate(pieces) for name, pieces in lines.items()}
 
 
 def is_program(words: Sequence[str]) -> bool:

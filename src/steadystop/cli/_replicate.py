@@ -87,9 +87,7 @@ def command(
         config = config.overlaid({"rel_tol": DEFAULT_REL_TOL})
     measures = config.arguments()["measures"]
     paired = runs.versus is not None
-    table = OutputTable(
-        config.default(), measures, paired, runs.antithetic, printed=is_program(model)
-    )
+    table = OutputTable(config.default(), measures, paired, runs.antithetic)
     with Session(output, f"replications of {model[0]}") as session:
         names, loaded = _models(model, config, runs)
         models = [jobs.model(each) for each in loaded]

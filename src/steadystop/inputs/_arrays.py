@@ -14,6 +14,7 @@ from steadystop.inputs._numbers import (
     has_units,
     is_collection,
     is_date,
+    is_rescaled,
     magnitude,
     number,
     seconds,
@@ -21,10 +22,11 @@ from steadystop.inputs._numbers import (
     time_of,
     wrong_form,
 )
-from steadystop.inputs._tables import check_order, columns_of, labels_of
+from steadystop.inputs._tables import check_order, columns_of, field_names, labels_of
 from steadystop.stats._cells import Floats
 
 DATES = "dates"  # in place of the unit of times
+_PURE = "a pure number"  # the unit of single quantities that `float` has rescaled
 _SCALARS = (float, int, np.generic)
 
 
@@ -44,10 +46,11 @@ class Numbers(NamedTuple):
     misfit: Misfit | None = None
 
     @property
-    def has_dates(self) -> bool:
+    def are_dates(self) -> bool:
+        """Whether there are dates, and no number."""
         if self.misfit is None or self.given is None:
             return False
-        return is_date(self.given[self.misfit.row])
+        return is_date(self.given[self.misfit.row]) and bool(np.isnan(self.floats).all())
 
     def item(self, row: int) -> Any:
         return self.floats[row] if self.given is None else self.given[row]
@@ -57,6 +60,8 @@ def read_array(data: Any) -> Numbers:
     """Of any shape. One item has the shape ()."""
     if type(data) is list:
         return _of_list(data)
+    if field_names(data):
+        return _of_frame(data)
     if type(data) is np.ndarray:
         return _of_array(data)
     inner = _unwrapped(data)
@@ -70,7 +75,7 @@ def read_array(data: Any) -> Numbers:
     if _is_iterable(data):
         return _of_list(list(data))
     alone = read_items([data])
-    return Numbers(alone.floats.reshape(()), misfit=alone.misfit)
+    return Numbers(alone.floats.reshape(()), unit=alone.unit, misfit=alone.misfit)
 
 
 def read_series(data: Any) -> Numbers:
@@ -98,12 +103,17 @@ def as_times(series: Numbers) -> Numbers:
     if series.misfit is None or given is None:
         return series
     items = np.ma.getdata(given)
+    masked = np.ma.getmaskarray(given)
     if items.dtype.kind in "mM":
         floats = seconds(items)
-    else:
-        floats = np.array([time_of(item) for item in items], np.float64)
-    floats[np.ma.getmaskarray(given)] = math.nan
-    return Numbers(floats, given, DATES if series.has_dates else "s")
+        floats[masked] = math.nan
+        return Numbers(floats, given, DATES if items.dtype.kind == "M" else "s")
+    floats = np.array([time_of(item) for item in items], np.float64)
+    floats[masked] = math.nan
+    dated = {is_date(item) for item in items[np.isfinite(floats)]}
+    if len(dated) > 1:
+        raise InputError("some times are dates and some are not; give all in one form")
+    return Numbers(floats, given, DATES if True in dated else "s")
 
 
 def read_items(items: Sequence[Any]) -> Numbers:
@@ -181,7 +191,8 @@ def _of_objects(given: Any) -> Numbers:
         if problem is not None:
             row = index // math.prod(items.shape[1:])
             return Numbers(floats, given, misfit=Misfit(row, problem))
-    return Numbers(floats, given)
+    rescaled = items.dtype == object and any(map(is_rescaled, items[np.isfinite(floats)]))
+    return Numbers(floats, given, _PURE if rescaled else "")
 
 
 def _of_list(items: list[Any]) -> Numbers:
@@ -229,6 +240,6 @@ def _unit(data: Any) -> str:
         return ""
     for name in UNIT_ATTRIBUTES:
         unit = getattr(data, name, None)
-        if unit is not None:
+        if unit is not None and not hasattr(unit, "dims"):  # and xarray of its coordinates
             return str(unit)
     return ""

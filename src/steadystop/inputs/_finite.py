@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from steadystop.inputs._numbers import number
+from steadystop.inputs._numbers import is_rescaled, number
 from steadystop.stats._cells import Floats
 
 _COMPILED = not __file__.endswith(".py")
 
 
 def real(item: Any) -> float:
-    """`number`, without a Python call for the usual types. A gap may also come out infinite."""
+    """`number`, without a Python call for the usual types. A gap may also come out infinite.
+
+    So does a number with a unit that a batch must check.
+    """
     if isinstance(item, float):
         return item if _COMPILED else float(item)
     if not isinstance(item, int):
-        return number(item)
+        return math.inf if is_rescaled(item) else number(item)
     try:
         return float(item)
     except OverflowError:

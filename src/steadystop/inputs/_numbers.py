@@ -31,15 +31,17 @@ def number(item: Any) -> float:
     if isinstance(item, np.ndarray) and (item.dtype.kind in "mMc" or np.ma.is_masked(item)):
         return math.nan
     try:
-        if not math.isfinite(item):
-            return math.nan
-        x = float(item)
+        return float(item) if math.isfinite(item) else math.nan
     except (TypeError, ValueError, OverflowError):
         return math.nan
-    if isinstance(item, np.generic | int) or not has_units(item):
-        return x
-    # A percentage or an angle converts to another number than it has in an array of its kind.
-    return x if x == np.asarray(magnitude(item)) else math.nan
+
+
+def is_rescaled(item: Any) -> bool:
+    """Whether a number, such as a percentage or an angle, would be another in an array of them."""
+    if isinstance(item, float | int | np.generic) or not has_units(item):
+        return False
+    x = number(item)
+    return not math.isnan(x) and bool(x != np.asarray(magnitude(item)))
 
 
 def magnitude(quantity: Any) -> Any:

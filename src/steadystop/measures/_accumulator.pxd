@@ -24,7 +24,7 @@ cdef extern from "Python.h":
 
 cdef class Accumulator:
     cdef public long long _n, _omitted, _due
-    cdef public bint _stopped, _clocked, _omit
+    cdef public bint _stopped, _clocked, _dated, _omit
     cdef public Py_ssize_t _count
     cdef public double _skip, _last
     cdef public object _lock

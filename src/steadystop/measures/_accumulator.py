@@ -62,6 +62,7 @@ class Accumulator:
         self._due = NEVER
         self._stopped = False
         self._clocked = False  # a wall-clock budget makes every update poll
+        self._dated = False  # its times are dates, which no plain time may follow
 
     def _add(self, terms: list[Floats], times: Any) -> None:
         """Add rows, given as an array for each term."""
@@ -88,6 +89,8 @@ class Accumulator:
 
     def _in_order(self, times: Floats) -> bool:
         """Whether the times go on from an earlier one, and never back."""
+        if self._dated:
+            return False
         last = self._last
         for i in range(len(times)):
             if not -_MAX_TIME <= last <= times[i] <= _MAX_TIME:
@@ -310,7 +313,7 @@ class TimeAccumulator(MomentAccumulator):
         """Record that the level is `value` from `time` on. True means stop, and stays True."""
         t = real(time)
         x = self._term(value)
-        if not -_MAX_TIME <= self._last <= t <= _MAX_TIME:
+        if self._dated or not -_MAX_TIME <= self._last <= t <= _MAX_TIME:
             return self._update_slowly(value, [time])
         if not math.isfinite(x):
             if not self._omits(value):

@@ -249,7 +249,7 @@ class ArrayMonitor(Face):
         from steadystop.monitors import _schema
 
         whole = None if self._shape is None else self._whole
-        array = _schema.dump_array(self._names, self._chains, self._shape, whole)
+        array = _schema.dump_array(self._names, self._labels, self._chains, self._shape, whole)
         return super()._dump() | {"array": array}
 
     def _load(self, stored: Any) -> None:
@@ -258,7 +258,7 @@ class ArrayMonitor(Face):
         array = stored.array
         self._names = array.names
         self._chains = array.chains
-        self._labels = []
+        self._labels = array.labels
         self._shape = None
         self._direct = None
         if array.shape is not None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from steadystop._errors import unknown
 from steadystop.inputs._batch import Batch, row_batch, value_batch
+from steadystop.inputs._numbers import is_date
 from steadystop.measures import _wording as words
 from steadystop.measures._accumulator import NEVER
 from steadystop.measures._analysis import Analysis, analyze_together
@@ -76,8 +77,8 @@ class RunEngine(Intake):
         times = None if time is None else [time]
         work = self.prepare(value_batch(check_name(name), value, times, stream))
         routes = self.routes.setdefault(stream, {})
-        if name not in routes:
-            routes[name] = self.new_route((name,), time is not None, stream)
+        if name not in routes and not is_date(time):  # a route would let plain times follow
+            routes[name] = self.new_route((name,), [name], time is not None, stream)
         return self.deliver(work)
 
     def update_row_slowly(self, row: Any, time: Any, stream: str) -> bool:
@@ -87,8 +88,10 @@ class RunEngine(Intake):
         work = self.prepare(batch)
         key = row_key(row, time is not None, stream)
         whole = all(name in batch.series for state, _, _ in work for name in state.series)
-        if whole and key not in self.row_routes and len(self.row_routes) < _MOST_ROW_ROUTES:
-            self.row_routes[key] = self.new_route(tuple(row), time is not None, stream)
+        room = len(self.row_routes) < _MOST_ROW_ROUTES
+        if whole and room and key not in self.row_routes and not is_date(time):
+            names = [str(name) for name in row]
+            self.row_routes[key] = self.new_route(tuple(row), names, time is not None, stream)
         return self.deliver(work)
 
     def feed(self, batch: Batch) -> bool:

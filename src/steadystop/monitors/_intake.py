@@ -76,9 +76,14 @@ class Intake(Router):
         spare = [name for name in names if name not in self._readers]
         for state in self.states.values():
             absent = [series for series in state.series if series not in names]
-            if absent and not state.n and self._seems_meant(state, absent[0], names, spare):
+            if state.n or not absent:
+                continue
+            if self._seems_meant(state, absent[0], names, spare):
                 error = unknown("series", absent[0], names)
                 raise InputError(f"the measure {state.name!r} reads an {error}")
+            if len(absent) < len(state.series) and state.measure.nan_policy == "omit":
+                problem = f"the measure {state.name!r} has omitted every row so far"
+                warn(f"{problem}: it also reads {absent[0]!r}, which they lack", UserWarning)
 
     def prepare(self, batch: Batch) -> list[Delivery]:
         """Check a batch. Unless that raises, its new names and its stream join the run."""
@@ -110,15 +115,17 @@ class Intake(Router):
         self.units |= units
         return work
 
-    def new_route(self, names: tuple[Any, ...], timed: bool, stream: str) -> Route:
-        """For values like those that have just been accepted."""
-        slots = {str(name): Slot() for name in names if str(name) in self._readers}
+    def new_route(
+        self, keys: tuple[Any, ...], names: Sequence[str], timed: bool, stream: str
+    ) -> Route:
+        """For values like those that have just been accepted: the batch had `names` for `keys`."""
+        slots = {name: Slot() for name in names if name in self._readers}
         states = list(dict.fromkeys(s for name in slots for s in self._readers[name].values()))
         tap = None
         for state in reversed(states):
             program = trace(state.rule.kind, [slots[name] for name in state.series])
             tap = Tap(state, state.accumulators[stream], program, needs_times(state.measure), tap)
-        return Route(names, [slots.get(str(name)) for name in names], stream, timed, tap, states)
+        return Route(keys, [slots.get(name) for name in names], stream, timed, tap, states)
 
     def forget_routes(self, series: Iterable[str]) -> None:
         for routes in self.routes.values():

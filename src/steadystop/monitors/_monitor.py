@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
-from steadystop.inputs._arrays import read_series
+from steadystop.inputs._arrays import DATES, read_series
 from steadystop.inputs._batch import Batch, Series, series_batch, value_batch
 from steadystop.measures import _accumulator as accumulators
 from steadystop.measures._tracing import trace_one
@@ -117,6 +117,7 @@ class BaseMonitor(Face, _Host):
         self._stopped = run.stopped
         self._due = run.due(run.states[""])
         self._clocked = run.clocked and not run.stopped
+        self._dated = DATES in run.units.values()
 
     def _counted_run(self) -> RunEngine:
         """The compiled `update` counts for itself alone."""

@@ -1,8 +1,9 @@
 """What a checkpoint or a pickle holds, field by field, and how a run maps to it.
 
-These records are the format. A change to them needs a new `VERSION`, a step in `_MIGRATIONS`, and
-fixtures. An accumulator's field `x` is its attribute `_x`; to rename one, keep the stored name with
-`msgspec.field(name=...)`. Settings and results are stored under their public names.
+These records are the format. Any change to them but a new field with a default needs a new
+`VERSION`, a step in `_MIGRATIONS`, and fixtures. An accumulator's field `x` is its attribute `_x`;
+to rename one, keep the stored name with `msgspec.field(name=...)`. Settings and results are stored
+under their public names.
 """
 
 import math
@@ -92,6 +93,7 @@ class _Array(_Record):
     rows: _Rows | None = None
     draws: bytes = b""
     stride: int = 1
+    labels: list[str] = []
 
 
 class _Measure(_Record):
@@ -140,8 +142,10 @@ def dump(run: RunEngine, kind: str) -> dict[str, Any]:
     return dict(msgspec.to_builtins(whole, builtin_types=[bytes]))
 
 
-def dump_array(names: Any, chains: bool, shape: Any, whole: ArrayAccumulator | None) -> Any:
-    array = _Array(names, chains, shape)
+def dump_array(
+    names: Any, labels: list[str], chains: bool, shape: Any, whole: ArrayAccumulator | None
+) -> Any:
+    array = _Array(names, chains, shape, labels=labels)
     if whole is not None:
         array.rows = _Rows(**dump_state(whole.rows, _Rows.__struct_fields__))
         array.draws = whole.draws.astype("<f8").tobytes()

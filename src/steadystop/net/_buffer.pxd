@@ -10,7 +10,7 @@ cdef double MAX_TIME
 @cython.final
 cdef class Lane:
     cdef public unsigned char index
-    cdef public bint timed
+    cdef public bint timed, dated
     cdef public long long n
     cdef public double last
 

@@ -28,6 +28,7 @@ class Lane:
         self.timed = timed
         self.n = 0
         self.last = -MAX_TIME
+        self.dated = False  # its times are dates, which no plain time may follow
 
 
 class Buffer:
@@ -62,7 +63,7 @@ class Buffer:
             return False
         if lane.timed:
             t = real(time)
-            if not lane.last <= t <= MAX_TIME:
+            if lane.dated or not lane.last <= t <= MAX_TIME:
                 return False
             self._times[end] = lane.last = t
         elif time is not None:
@@ -96,7 +97,7 @@ class Buffer:
             x = real(value)
             if lane is None or not math.isfinite(x) or lane.timed != (time is not None):
                 return False
-            if lane.timed and not lane.last <= t <= MAX_TIME:
+            if lane.timed and (lane.dated or not lane.last <= t <= MAX_TIME):
                 return False
             self._values[end] = x
             self._times[end] = t

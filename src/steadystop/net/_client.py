@@ -15,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._arrays import is_plain_series
+from steadystop.inputs._arrays import DATES, is_plain_series
 from steadystop.inputs._batch import (
     Batch,
     Series,
@@ -223,6 +223,9 @@ class Client(Buffer):
             self._names.append(name.encode())
             self._lanes[name] = lane
         self._units |= units
+        if DATES in units.values():
+            for name, series in batch.series.items():
+                self._lanes[name].dated = series.times is not None and series.times.unit == DATES
         return admitted
 
     def _server_omits(self) -> bool:
@@ -355,7 +358,7 @@ def _new_lane(name: str, series: Series, index: int) -> Lane:
 
 def _without_dates(batch: Batch) -> Batch:
     """Beside other columns, dates are not sent: no measure could read them."""
-    others = {name: series for name, series in batch.series.items() if not series.values.has_dates}
+    others = {name: series for name, series in batch.series.items() if not series.values.are_dates}
     return batch._replace(series=others) if others else batch
 
 

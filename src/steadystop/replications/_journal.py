@@ -2,6 +2,7 @@
 
 It is JSON Lines: a header, then a line for each replication. NaN and infinity are stored as null.
 Version 2 added the origin to each line. Lines from version 1 stay as they are, without one.
+A program's line may also have the `lines` of its `PrintedTable`.
 """
 
 import json
@@ -15,6 +16,7 @@ from typing import Any, BinaryIO, NamedTuple, Protocol
 import numpy as np
 
 from steadystop._errors import InputError, later_release
+from steadystop.replications._printed import PrintedTable
 from steadystop.replications._replication import Pair
 
 FORMAT = "steadystop replications"
@@ -67,6 +69,7 @@ class Journal(UserDict[Any, Any]):
         self.sources = sources
         self.stored_origins: dict[Any, Origin | None] = {}  # of each output
         self._paired = len(models) == 2
+        self._of_program = not isinstance(models[0], str)
         self._version = VERSION
         names = [_short_name(model) if isinstance(model, str) else model for model in models]
         header = {"format": self.FORMAT, "version": VERSION, "models": names, "seed": seed}
@@ -96,6 +99,8 @@ class Journal(UserDict[Any, Any]):
         row = {**self._label(key), "output": to_json(output), **origin._asdict()}
         if not origin.written:
             del row["written"]
+        if isinstance(output, PrintedTable) and output.lines is not None:
+            row["lines"] = {name: its.tolist() for name, its in output.lines.items()}
         with self.path.open("a", encoding="ascii") as file:
             file.write(json.dumps(row) + "\n")
 
@@ -153,7 +158,10 @@ class Journal(UserDict[Any, Any]):
         if "code" in row:
             written = tuple(map(str, row.get("written", ())))
             origin = Origin(str(row["code"]), str(row["place"]), written)
-        self.data[key] = self._output(row["output"])
+        output = self._output(row["output"])
+        if self._of_program and isinstance(output, dict):
+            output = _printed(output, row.get("lines"))
+        self.data[key] = output
         self.stored_origins[key] = origin
 
     def _migrate(self) -> None:
@@ -217,10 +225,22 @@ def _index(row: Any) -> int:
     return index
 
 
+def _printed(output: dict[str, Any], stored_lines: Any) -> PrintedTable:
+    if stored_lines is None:
+        return PrintedTable(output, None)
+    lines = {name: np.array(its, int) for name, its in dict(stored_lines).items()}
+    for name, values in output.items():
+        if lines and isinstance(values, np.ndarray) and lines[name].shape != values.shape:
+            raise ValueError(name)
+    return PrintedTable(output, lines)
+
+
 def to_json(output: Any) -> Any:
     if isinstance(output, dict):
         return {name: to_json(value) for name, value in output.items()}
-    if isinstance(output, Pair | np.ndarray):
+    if isinstance(output, np.ndarray):
+        return [to_json(value) for value in output.tolist()]
+    if isinstance(output, Pair):
         return [to_json(value) for value in output]
     if isinstance(output, float) and not math.isfinite(output):
         return None

@@ -11,6 +11,7 @@ import numpy as np
 from steadystop._errors import InputError, unknown
 from steadystop.measures._estimate import Sample
 from steadystop.measures.kinds import kind_of
+from steadystop.replications._printed import PrintedTable
 from steadystop.replications._replication import Pair
 from steadystop.replications._terms import OutputReader, RunTerms, UnusableError
 from steadystop.settings._measure import Measure, given_warmup, needs_times
@@ -49,7 +50,6 @@ class OutputTable:
     """With no `measures`, each output of the first replication is measured like `default`.
 
     A `paired` output counts as the difference of its two, and an `antithetic` one as their mean.
-    `printed` outputs are the tables of a program, which may have empty cells.
     """
 
     def __init__(
@@ -58,8 +58,6 @@ class OutputTable:
         measures: Mapping[str, Measure],
         paired: bool,
         antithetic: bool = False,
-        *,
-        printed: bool = False,
     ) -> None:
         for measure in measures.values() or [default]:
             if measure.time_weighted:
@@ -77,7 +75,6 @@ class OutputTable:
         self.halves = OutputTable(default, measures, False) if antithetic else None  # unpaired
         self.units: dict[str, str] = {}  # that outputs are marked with
         self._default = default
-        self._printed = printed
         self._paired = paired or antithetic
         self._open = not self.measures
         self._first_names: set[str] = set()  # of the first output, if `_open`
@@ -144,7 +141,8 @@ class OutputTable:
                 parts = [output]
             else:
                 raise InputError(f"{name!r} reads several outputs, so the model must return a dict")
-            row[name] = reader.read(parts, named)
+            in_line = output.rows(reader.series) if isinstance(output, PrintedTable) else parts
+            row[name] = reader.read(in_line or parts, named, apart=in_line is None)
             if reader.had_series:
                 self.deleted[name] = int(given_warmup(reader.measure))
         return row
@@ -168,8 +166,7 @@ class OutputTable:
             }
         self._columns = {name: SampleColumn() for name in self.measures}
         self._readers = {
-            name: OutputReader(name, it, self._printed, self.units)
-            for name, it in self.measures.items()
+            name: OutputReader(name, it, self.units) for name, it in self.measures.items()
         }
 
     def _parts(self, output: dict[str, Any], series: list[str]) -> list[Any]:

@@ -12,6 +12,7 @@ from steadystop._errors import InputError
 from steadystop.inputs._arrays import marked, read_series
 from steadystop.inputs._numbers import has_units, is_collection, number, wrong_form
 from steadystop.inputs._tables import field_names
+from steadystop.replications._printed import PrintedTable
 
 
 class WrongForm(str):
@@ -25,7 +26,8 @@ def plain_output(output: Any) -> Any:
     parts = _named_parts(output)
     if parts is None:
         return _plain_part(output)
-    return {str(name): _plain_part(part) for name, part in parts.items()}
+    plain = {str(name): _plain_part(part) for name, part in parts.items()}
+    return PrintedTable(plain, output.lines) if isinstance(output, PrintedTable) else plain
 
 
 def _plain_part(part: Any) -> Any:

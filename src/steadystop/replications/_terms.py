@@ -1,6 +1,9 @@
 """What one replication gives one measure: the mean of each term over its rows."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +12,11 @@ from steadystop._errors import InputError
 from steadystop.inputs._arrays import read_series
 from steadystop.inputs._batch import Batch, Series, check_unit
 from steadystop.inputs._numbers import number
-from steadystop.inputs._observations import Observations, Position
+from steadystop.inputs._observations import Observations, Position, observe
 from steadystop.measures._chunk import Chunk
 from steadystop.measures._program import Slot
-from steadystop.measures._tracing import trace
+from steadystop.measures._tracing import series_in_terms, trace
 from steadystop.measures.kinds import kind_of
-from steadystop.measures.kinds._kind import Kind
 from steadystop.replications._returned import WrongForm
 from steadystop.settings._measure import Measure, as_mean, given_warmup, reads_rows, series_of
 from steadystop.stats._cells import Floats
@@ -45,15 +47,9 @@ def within_run(measure: Measure) -> Measure:
 class OutputReader:
     """Reads one measure's part of each output."""
 
-    def __init__(
-        self, name: str, measure: Measure, empty_cells: bool, units: dict[str, str]
-    ) -> None:
-        """With `empty_cells`, NaN in a series marks one, and so no observation.
-
-        `units` are those that outputs have had so far, in any replication of any design.
-        """
+    def __init__(self, name: str, measure: Measure, units: dict[str, str]) -> None:
+        """`units` are those that outputs have had so far, in any replication of any design."""
         self._units = units
-        self._empty_cells = empty_cells
         self.measure = measure
         self.series = series_of(name, measure)
         self.had_series = False
@@ -62,8 +58,11 @@ class OutputReader:
         self._kind = kind_of(measure)
         self._program = trace(self._kind, [Slot() for _ in self.series])
 
-    def read(self, parts: list[Any], named: bool) -> RunTerms | None:
-        """`parts` has a number or an array for each series. None if the replication is omitted."""
+    def read(self, parts: list[Any], named: bool, apart: bool = False) -> RunTerms | None:
+        """`parts` has a number or an array for each series. None if the replication is omitted.
+
+        Arrays of one length are rows, unless they are `apart`.
+        """
         terms = self._program.of_row(parts)
         if terms is not None:
             return RunTerms(terms, parts[0])
@@ -72,11 +71,11 @@ class OutputReader:
         if not any(isinstance(column, np.ndarray) for column in columns):
             return self._of_numbers(columns)
         self.had_series = True
-        lengths = {len(column) for column in columns if isinstance(column, np.ndarray)}
-        if len(lengths) == 1:
-            kept = self._kept_terms(self._kind, np.broadcast_arrays(*columns), labels)
+        tables = _tables(columns, apart)
+        if len(tables) == 1:
+            kept = self._of_rows(np.broadcast_arrays(*columns), labels)
         else:
-            kept = self._of_unequal_series(columns, labels)
+            kept = self._of_tables(tables, columns, labels)
         if kept is None:
             return None
         means = [float(np.mean(term)) for term in kept]
@@ -121,18 +120,52 @@ class OutputReader:
         row = dict(zip(self.series, numbers, strict=True))
         raise UnusableError(f"its outputs {row} give no finite {self._kind.description.name}")
 
-    def _kept_terms(self, kind: Kind, columns: Any, labels: list[str]) -> list[Floats] | None:
-        """Of series of one length, which are rows, after the warm-up. None if all are gaps.
+    def _of_rows(self, columns: Sequence[Floats], labels: list[str]) -> list[Floats] | None:
+        """The terms of series of one length. None if all rows are gaps."""
+        batch = self._after_warmup(columns, labels)
+        with _blamed_on(labels):
+            piece = Chunk(self._kind, batch, list(batch.series), Position(self._warmup)).take()
+        return piece.terms if piece.n else None
 
-        The warm-up counts places in the series, as Welch's plot does, gaps included.
-        """
-        if self._empty_cells:
-            whole = ~np.isnan(columns).any(0)
-            columns = [column[whole] for column in columns]
-        length = len(columns[0])
-        if self._omit and length == self._warmup == 0:
+    def _of_tables(
+        self, tables: list[list[int]], columns: list[Any], labels: list[str]
+    ) -> list[Any] | None:
+        """Each table has its own warm-up and gaps, and no term may mix two of them."""
+        self._refuse_mixing(tables, columns)
+        kept = list(columns)
+        for table in tables:
+            its_labels = [labels[index] for index in table]
+            batch = self._after_warmup([columns[index] for index in table], its_labels)
+            before = Position(self._warmup)
+            with _blamed_on(its_labels):
+                rows = observe(batch, list(batch.series), before, omit=self._omit, timed=False)
+            for index, values in zip(table, rows.values, strict=True):
+                kept[index] = values if rows.usable is None else values[rows.usable]
+                if not len(kept[index]):
+                    return None
+
+        with np.errstate(all="ignore"):
+            terms = self._kind.terms(Observations(kept, None, None, None, Position()))
+        if all(np.isfinite(term).all() for term in terms):
+            return terms
+        if self._omit:
             return None
-        if length <= self._warmup:
+        raise UnusableError(f"its outputs give no finite {self._kind.description.name}")
+
+    def _refuse_mixing(self, tables: list[list[int]], columns: list[Any]) -> None:
+        for read in series_in_terms(self._kind, len(self.series)):
+            if sum(not read.isdisjoint(table) for table in tables) > 1:
+                lengths = {self.series[index]: np.size(columns[index]) for index in sorted(read)}
+                raise UnusableError(
+                    f"its outputs differ in length or in their lines, {lengths}, so they are not "
+                    f"the rows that the {self._kind.description.name} needs; give each a "
+                    "statistic of its own, as in mean(a) + mean(b)"
+                )
+
+    def _after_warmup(self, columns: Sequence[Floats], labels: list[str]) -> Batch:
+        """The warm-up counts places in the series, as Welch's plot does, gaps included."""
+        length = len(columns[0])
+        if length <= self._warmup and (self._warmup or not self._omit):
             raise UnusableError(
                 f"its {labels[0]} has {length:,} observations, so a warm-up of {self._warmup:,} "
                 "leaves none"
@@ -142,37 +175,22 @@ class OutputReader:
             name: Series(read_series(column[self._warmup :]), in_rows=True)
             for name, column in zip(names, columns, strict=True)
         }
-        try:
-            piece = Chunk(kind, Batch(series), names, Position(self._warmup)).take()
-        except InputError as error:
-            where = f"in its {labels[0]}" if len(labels) == 1 else "in its outputs"
-            raise UnusableError(f"{where}, {error}") from None
-        return piece.terms if piece.n else None
+        return Batch(series)
 
-    def _of_unequal_series(self, columns: list[Any], labels: list[str]) -> list[Any] | None:
-        """They make no rows, so each has its own warm-up and gaps, and no term may mix them."""
-        try:  # numpy refuses to mix them, unless one has a single item
-            self._terms_of([np.ones(len(it) + 2) if np.ndim(it) else 1.0 for it in columns])
-        except ValueError:
-            lengths = {name: np.size(it) for name, it in zip(self.series, columns, strict=True)}
-            raise UnusableError(
-                f"its outputs differ in length, {lengths}, so they are not the rows that the "
-                f"{self._kind.description.name} needs"
-            ) from None
-        plain = kind_of(as_mean(self.measure))
-        kept: list[Any] = []
-        for column, label in zip(columns, labels, strict=True):
-            values = self._kept_terms(plain, [column], [label]) if np.ndim(column) else [column]
-            if values is None:
-                return None
-            kept += values
-        terms = self._terms_of(kept)
-        if all(np.isfinite(term).all() for term in terms):
-            return terms
-        if self._omit:
-            return None
-        raise UnusableError(f"its outputs give no finite {self._kind.description.name}")
 
-    @np.errstate(all="ignore")
-    def _terms_of(self, values: list[Any]) -> list[Any]:
-        return self._kind.terms(Observations(values, None, None, None, Position()))
+def _tables(columns: list[Any], apart: bool) -> list[list[int]]:
+    """The indices of the series, with those together that make rows."""
+    tables = defaultdict(list)
+    for index, column in enumerate(columns):
+        if isinstance(column, np.ndarray):
+            tables[index if apart else len(column)].append(index)
+    return list(tables.values())
+
+
+@contextmanager
+def _blamed_on(labels: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        where = f"in its {labels[0]}" if len(labels) == 1 else "in its outputs"
+        raise UnusableError(f"{where}, {error}") from None
