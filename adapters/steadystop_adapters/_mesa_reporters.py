@@ -13,7 +13,7 @@ import mesa
 import numpy as np
 
 from steadystop import InputError
-from steadystop_adapters import _sink
+from steadystop_adapters import _claims, _sink
 
 Reporter: TypeAlias = str | Callable[..., Any] | list[Any]
 Reporters: TypeAlias = Reporter | Mapping[str, Reporter]
@@ -118,6 +118,11 @@ class _NamedReporter:
             if reporters:
                 message += f"; its reporters are {', '.join(reporters)}"
             raise InputError(message)
+        if collector is not None and collector.model_reporters[name] != name:
+            _claims.warn(
+                f"{name!r} is read from the model's attribute or method, and not from its reporter "
+                f"of that name; to choose, give a function or model_reporters[{name!r}] itself"
+            )
         return partial(read_attribute, name)
 
 

@@ -72,6 +72,8 @@ class Judge:
 
     def _follow(self, grant: _Grant) -> None:
         if grant.has_no_rival():
+            if not grant.is_awaited:  # its `timeout(0)` may also be the way out of one who gave up
+                self._warn()
             grant.close(True)
             return
         if self._is_stock and not grant.is_awaited and not _simpy_stock.reopen(grant.request):

@@ -10,6 +10,7 @@ from functools import cache, partial, wraps
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import openmm
 from openmm import app, unit
 
@@ -184,7 +185,9 @@ class _SeriesUnit:
     def _convert(self, quantity: Any) -> Any:
         if "unit" not in self._notes:
             self._notes["unit"] = _reduced(quantity.unit)
-            self._warn_if_begun_in_molar_units(quantity, self._notes["unit"])
+            if isinstance(self._target, Monitor | QuantileMonitor | Study):
+                self._tell_unit(self._target, self._notes["unit"])
+                self._warn_if_begun_in_molar_units(self._target, quantity, self._notes["unit"])
         first = self._notes["unit"]
         if first is None:
             if not _is_openmms_own(quantity.unit):
@@ -201,13 +204,19 @@ class _SeriesUnit:
             )
         return quantity.value_in_unit(first)
 
-    def _warn_if_begun_in_molar_units(self, quantity: Any, chosen: Any) -> None:
-        """A checkpoint does not hold the unit, and one of format 1 or 2 is in OpenMM's own."""
-        if _is_openmms_own(chosen) or not isinstance(
-            self._target, Monitor | QuantileMonitor | Study
-        ):
+    def _tell_unit(self, target: Monitor | QuantileMonitor | Study, chosen: Any) -> None:
+        """By an empty array, so that a checkpoint keeps the unit and refuses another."""
+        nothing = unit.Quantity(np.empty(0), chosen)
+        if isinstance(target, Study):
+            target.update_many(self._name, nothing)
+        else:
+            target.update_many(nothing)
+
+    def _warn_if_begun_in_molar_units(self, target: Any, quantity: Any, chosen: Any) -> None:
+        """A checkpoint of format 1 or 2 does not name its unit, which is OpenMM's own."""
+        if _is_openmms_own(chosen):
             return
-        results = self._target.result()
+        results = target.result()
         result = results.get(self._name) if isinstance(results, Mapping) else results
         if result is None or not result.estimate:
             return

@@ -153,6 +153,15 @@ def test_an_unknown_name_is_refused_with_those_of_the_reporters():
         model.step()
 
 
+def test_a_name_of_both_an_attribute_and_a_reporter_is_pointed_out():
+    model, monitor = Shop(), Monitor()
+    model.datacollector = mesa.DataCollector({"total": lambda model: model.total / 200})
+    attach(model, monitor, "total")
+    with pytest.warns(UserWarning, match="'total' is read from the model's attribute"):
+        model.step()
+    assert monitor.result().estimate == model.total
+
+
 def test_two_lambdas_do_not_share_a_series():
     model, study = Walk(last=5), Study(default=Measure(warmup=0))
     attach(model, study, lambda model: model.x)

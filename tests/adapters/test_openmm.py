@@ -147,6 +147,21 @@ def test_earlier_values_in_openmms_own_units_are_pointed_out(earlier, warned, na
     assert any("md_unit_system" in str(warning.message) for warning in recwarn) == warned
 
 
+@pytest.mark.parametrize("make", [Monitor, lambda: Study(default=Measure())])
+def test_a_checkpoint_refuses_another_unit(make, tmp_path):
+    def read(target, quantity):
+        simulation = trapped()
+        attach(simulation, target, readings(quantity), interval=1)
+        simulation.step(1)
+
+    target = make()
+    read(target, 1 * unit.bar)
+    target.save(tmp_path / "saved")
+    read(type(target).load(tmp_path / "saved"), 2 * unit.bar)
+    with pytest.raises(InputError, match="'pascal', but those before had 'bar'"):
+        read(type(target).load(tmp_path / "saved"), 1e5 * unit.pascal)
+
+
 def test_a_second_simulation_goes_on_in_the_unit_of_the_first():
     first, second, monitor = trapped(), trapped(), Monitor(warmup=0)
     attach(first, monitor, readings(1 * unit.bar), interval=1)

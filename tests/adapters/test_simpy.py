@@ -453,6 +453,28 @@ def test_in_a_model_that_serves_in_no_time_a_request_in_the_result_is_served(kin
     assert monitor.result().n == 3
 
 
+def test_a_timeout_of_zero_after_a_tie_gets_the_warning():
+    env = simpy.Environment()
+    server = simpy.Resource(env)
+    attach(server, Monitor())
+
+    def customer():
+        yield env.timeout(1)
+        with server.request() as turn:
+            served = turn in (yield turn | env.timeout(1))
+            yield env.timeout(2 if served else 0)
+
+    def leaver():
+        with server.request() as turn:
+            yield turn
+            yield env.timeout(2)
+
+    env.process(leaver())
+    env.process(customer())
+    with pytest.warns(UserWarning, match="cannot tell whether it was served"):
+        env.run()
+
+
 def test_ties_do_not_put_a_level_in_doubt():
     _, _, messages = run_counter(["level"], simpy.Store, "inline", "timeout first", [0, 1], [1])
     assert not messages
