@@ -365,6 +365,11 @@ def test_the_origin_of_a_function_follows_what_it_imports(monkeypatch):
     assert origin_of_modules(["lazy"]).code != first.code
 
 
+def test_the_libraries_of_another_environment_are_not_the_users_code():
+    assert _sources.is_installed(Path("modules/lib/site-packages/scipy/__init__.py").resolve())
+    assert not _sources.is_installed(Path("my-site-packages/model.py").resolve())
+
+
 def test_two_models_never_run_each_others_modules():
     model = "def f(rng):\n    return rng.random() + {}\n"
     user = "from m import f\n"

@@ -145,7 +145,7 @@ def stamped(path, origin):
     [
         (normal, MOVED, 3, 5),
         (normal, EDITED, 3, 5),
-        (event, MOVED, 20, 21),
+        (event, MOVED, 200, 200),
         (event, EDITED, 200, 200),
         (lambda rng: 3.0, MOVED, 200, 200),
     ],
@@ -219,6 +219,7 @@ def test_version_1_is_refused_by_another_model_that_repeats_itself(tmp_path, oth
         (lambda rng: random.random(), lambda rng: random.random(), MOVED, "does not repeat"),
         (unrepeatable, unrepeatable, EDITED, "does not repeat itself.*name a new file"),
         (event, lambda rng: rng.random() < 0.06, EDITED, "gave 0.0, and gives 1.0"),
+        (event, lambda rng: rng.random() < 0.04, MOVED, "gave 0.0, and gives 1.0"),
         (timed, lambda rng: timed(rng) | {"waits": [1.0]}, MOVED, "for waits"),
     ],
 )

@@ -16,6 +16,8 @@ from pathlib import Path
 from steadystop.replications._journal import Origin
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+# Of any environment: its folder may be on the path through PYTHONPATH or a .pth file.
+_OF_LIBRARIES = (f"{os.sep}site-packages{os.sep}", f"{os.sep}dist-packages{os.sep}")
 
 
 def origin_of_modules(names: Sequence[str]) -> Origin:
@@ -173,7 +175,8 @@ def _is_code(file: Path) -> bool:
 
 def is_installed(path: Path) -> bool:
     """Whether it belongs to Python, to a library or to this package, and so not to the user."""
-    return f"{path}{os.sep}".startswith(_library_folders())
+    text = f"{path}{os.sep}"
+    return text.startswith(_library_folders()) or any(name in text for name in _OF_LIBRARIES)
 
 
 @cache

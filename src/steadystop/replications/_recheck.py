@@ -49,9 +49,8 @@ class Recheck:
                 self._look_for_a_change(keys)
                 untraced += len(keys)
                 continue
-            today = self._journal.sources[design].without(origin.written)
-            if origin != today:
-                sample, unsteady = self._require_a_match(keys, edited=origin.code != today.code)
+            if origin != self._journal.sources[design].without(origin.written):
+                sample, unsteady = self._require_a_match(keys)
                 foreign += len(keys)
                 unchecked |= unsteady
                 if not unsteady:
@@ -101,7 +100,7 @@ class Recheck:
             if changed and (now.varies(name) or len(changed) == len(sample)):
                 raise self._refusal(changed[0], sample.change(now, changed[0], name))
 
-    def _require_a_match(self, keys: list[Any], edited: bool) -> tuple[Excerpt, set[str]]:
+    def _require_a_match(self, keys: list[Any]) -> tuple[Excerpt, set[str]]:
         """Gives those that were run again, and the names of outputs that could not be compared."""
         stored = Excerpt.of({key: self._journal[key] for key in keys})
         sample = stored.only([*_first(stored), *stored.extremes()])
@@ -115,8 +114,8 @@ class Recheck:
                 "checked, since the model does not repeat itself on the same seed; name a new "
                 "file, or go back to the folder and the code that wrote it"
             )
-        # Of counts and events, an edit may change one replication in thousands.
-        if matched_sides and not (edited and stored.repeats()):
+        # Of counts and events, a change of code or data may show in one replication in thousands.
+        if matched_sides and not stored.repeats():
             return sample, unsteady
         rest = stored.only([key for key in stored if key not in sample])
         self._refuse_changes(rest, self._rerun(rest), steady)
