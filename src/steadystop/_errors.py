@@ -1,5 +1,7 @@
 """Errors that are the user's to fix. The command prints them without a traceback."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
@@ -21,3 +23,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 def later_release(what: str) -> InputError:
     """An error for something stored that this release does not know."""
     return InputError(f"it is from a later release ({what}), and needs a newer steadystop")
+
+
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
+    """The warning points at the user's own line."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("steadystop."):
+        level += 1
+        frame = frame.f_back
+    warnings.warn(text, category, level)

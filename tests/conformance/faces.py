@@ -90,6 +90,7 @@ def monitor(case, keywords, folder, bulk):
 def steps(column, chains):
     """A list of steps, each an array in the form of the column. Chains are twins."""
     rows = [cut(column, slice(index, index + 1)) for index in range(len(column))]
+    rows = [row.reset_index(drop=True) if hasattr(row, "iloc") else row for row in rows]
     return [[row, row] for row in rows] if chains else rows
 
 

@@ -317,6 +317,8 @@ def test_records_of_one_field_are_a_series():
     monitor = Monitor()
     monitor.update_many(records[["a"]])
     assert monitor.result().estimate == 2
+    with pytest.raises(InputError, match="observation 4"):
+        monitor.update_many(np.ma.array(records[["b"]], mask=[False, True]))
     with pytest.raises(InputError, match="one-dimensional"):
         monitor.update_many(records)
 
@@ -458,6 +460,19 @@ def test_the_elements_of_an_array_keep_their_labels_and_their_form():
             call()
 
 
+def test_labels_that_do_not_match_are_never_taken_by_position_in_silence():
+    steps = [pd.Series({"north": 1, "south": 100}), pd.Series({"south": 100, "west": 10})]
+    monitor = ArrayMonitor()
+    monitor.update(steps[0])
+    for call in (lambda: monitor.update(steps[1]), lambda: analyze(steps)):
+        with pytest.warns(UserWarning, match="labels differ from step to step"):
+            call()
+    with pytest.raises(InputError, match="labels come in the order"):
+        ArrayMonitor(names=["South", "North"]).update(steps[0])
+    with pytest.warns(UserWarning, match="'a' and 'b' have their labels in different orders"):
+        analyze({"a": steps[0], "b": steps[0][::-1]}, formula="mean(a * b)")
+
+
 @pytest.mark.parametrize("table", [dict, pd.DataFrame, pl.DataFrame])
 @pytest.mark.parametrize("unit", ["ns", "ms"])
 def test_a_column_of_durations_is_not_left_out_in_silence(table, unit):
@@ -523,6 +538,8 @@ def test_settings_that_one_measure_cannot_use_are_named():
         Monitor(method="spectral", max_lag1=0.1)
     with pytest.warns(UserWarning, match="restart_on_change has no effect"):
         Study({"a": Measure(rel_tol=0.1, restart_on_change=True), "b": Measure()})
+    with pytest.warns(UserWarning, match="on_change has no effect with a target"):
+        Monitor(rel_tol=0.1, on_change=print)
     with pytest.warns(UserWarning, match="min_n has no effect"):
         replicate(lambda rng: rng.random(), None, max_n=5, min_n=3)
     measures = {"a": Measure(abs_tol=1), "b": Measure(min_n=500)}

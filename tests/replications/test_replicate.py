@@ -201,6 +201,7 @@ def test_bad_stored_output_is_run_again():
         ([1.0, 2.0, math.inf], "observation 3"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:warmup has no effect")
 def test_bad_output_fails_its_replication(output, text):
     outputs = iter([1, np.float32(2), output])
     with pytest.raises(ReplicationError, match=f"replication 2 failed.*{text}") as caught:

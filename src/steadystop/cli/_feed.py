@@ -47,9 +47,7 @@ class Feed:
         self.run = self._new_run(self._given)
         self.run.warn_ignored(*lacking)
         measures = self.run.measures
-        every = list(measures.values())
-        if self.run.default is not None:
-            every.append(self.run.default)
+        every = self.run.every_measure()
         if not timed and any(map(needs_times, every)):
             raise InputError("a time-weighted measure, or a rate, needs --time-column.")
         plain = [name for name, measure in measures.items() if not needs_times(measure)]

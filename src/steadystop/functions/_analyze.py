@@ -6,7 +6,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from steadystop._errors import InputError, unknown
+from steadystop._errors import InputError, unknown, warn
 from steadystop.inputs._arrays import Numbers, read_array
 from steadystop.inputs._batch import Batch, series_batch
 from steadystop.inputs._numbers import REAL_KINDS, has_units, is_collection, number
@@ -19,7 +19,7 @@ from steadystop.monitors._snapshot import MeasureSnapshot, RunSnapshot
 from steadystop.monitors._study import checked
 from steadystop.results._result import Result
 from steadystop.results._results import Results
-from steadystop.settings._ignored import warn, warn_ignored
+from steadystop.settings._ignored import warn_ignored
 from steadystop.settings._keywords import takes_settings
 from steadystop.settings._measure import Measure, given_warmup, needs_times
 from steadystop.settings._setting import Need, given
@@ -199,7 +199,7 @@ def _measures(
         )
         if not names:
             raise InputError(problem)
-        warn(f"left out: {problem}", UserWarning)
+        warn(f"left out: {problem}")
     if not names:
         raise InputError("the table has no column of numbers")
     return dict.fromkeys(names, default if times is None else replace(default, time_weighted=True))

@@ -22,7 +22,7 @@ from steadystop.inputs._numbers import (
     time_of,
     wrong_form,
 )
-from steadystop.inputs._tables import check_order, columns_of, field_names, labels_of
+from steadystop.inputs._tables import check_same_labels, columns_of, field_names, labels_of
 from steadystop.stats._cells import Floats
 
 DATES = "dates"  # in place of the unit of times
@@ -228,7 +228,7 @@ def _of_rows(items: list[Any]) -> Numbers:
     if len(units) > 1:
         raise InputError(f"the rows are in different units, {units[0]!r} and {units[1]!r}")
     for item in items[1:]:
-        check_order(labels_of(item), labels_of(items[0]))
+        check_same_labels(labels_of(item), labels_of(items[0]))
     misfits = (Misfit(index, row.misfit.problem) for index, row in enumerate(rows) if row.misfit)
     return Numbers(np.array([row.floats for row in rows]), None, units[0], next(misfits, None))
 

@@ -2,12 +2,13 @@
 
 import reprlib
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from steadystop._errors import InputError
+from steadystop._errors import InputError, warn
 
 MAX_MEASURES = 20_000  # each takes about 35 kB
 
@@ -39,7 +40,20 @@ def columns_of(table: Any) -> dict[str, Any]:
     if len(name_by_length) > 1:
         (a, first), (b, second), *_ = name_by_length.items()
         raise InputError(f"the columns differ in length: {first!r} has {a:,}, and {second!r} {b:,}")
+    _warn_of_reordered_rows(columns)
     return columns
+
+
+def _warn_of_reordered_rows(columns: Mapping[str, Any]) -> None:
+    """pandas would match such series by their labels."""
+    indices = [(name, it.index) for name, it in columns.items() if hasattr(it, "iloc")]
+    for (first, its_index), (second, index) in pairwise(indices):
+        if not index.equals(its_index) and set(index) == set(its_index):
+            warn(
+                f"{first!r} and {second!r} have their labels in different orders, but rows are "
+                "taken by position; give one data frame to match them by label"
+            )
+            return
 
 
 def _of_frame(table: Any) -> dict[str, Any]:
@@ -78,10 +92,24 @@ def labels_of(step: Any) -> list[str]:
 
 def check_order(labels: Sequence[str], expected: Sequence[str]) -> None:
     """The elements of an array are told apart by position, whatever they are called."""
-    if list(labels) != list(expected) and sorted(labels) == sorted(expected):
+    if list(labels) == list(expected):
+        return
+    found = [label.casefold() for label in labels]
+    wanted = [label.casefold() for label in expected]
+    if found != wanted and sorted(found) == sorted(wanted):
         raise InputError(
             f"the labels come in the order {reprlib.repr(labels)}, not {reprlib.repr(expected)}; "
             "elements are taken by position, so put them in one order, or give a plain array"
+        )
+
+
+def check_same_labels(labels: Sequence[str], earlier: Sequence[str]) -> None:
+    """Other labels than those of an earlier step may be meant, as those of a moving window are."""
+    check_order(labels, earlier)
+    if labels and earlier and list(labels) != list(earlier):
+        warn(
+            "the labels differ from step to step, but elements are taken by position; reindex the "
+            "steps to one set of labels, or give plain arrays"
         )
 
 

@@ -13,7 +13,7 @@ from steadystop._errors import InputError
 from steadystop.inputs._arrays import Numbers, read_array
 from steadystop.inputs._batch import Batch, Series, new_units
 from steadystop.inputs._observations import Position
-from steadystop.inputs._tables import check_order, element_names, labels_of
+from steadystop.inputs._tables import check_order, check_same_labels, element_names, labels_of
 from steadystop.measures._accumulator import NEVER
 from steadystop.measures._arrays import ArrayAccumulator, Element
 from steadystop.measures._chunk import Chunk
@@ -184,7 +184,7 @@ class ArrayMonitor(Face):
 
     def _check_labels(self, labels: list[str]) -> None:
         check_order(labels, self._names or ())
-        check_order(labels, self._labels)
+        check_same_labels(labels, self._labels)
         self._labels = self._labels or labels
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:

@@ -24,7 +24,9 @@ from steadystop.monitors._snapshot import MeasureSnapshot, RunSnapshot
 from steadystop.monitors._state import Delivery, MeasureState
 from steadystop.results._result import Result
 from steadystop.results._results import Results
+from steadystop.settings._ignored import warn_of_setting
 from steadystop.settings._measure import TARGET, Measure, RunSettings, has_target, overlay
+from steadystop.settings._setting import Need
 
 GRACE = 1.25  # how far the others outgrow the awaited measure before it is checked out of turn
 _BLOCK = 64  # measures that are copied and analysed at a time
@@ -71,6 +73,11 @@ class RunEngine(Intake):
     def n(self) -> int:
         """The observations of the measure that has the most."""
         return max((state.n for state in self.states.values()), default=0)
+
+    def warn_ignored(self, *lacking: Need) -> None:
+        super().warn_ignored(*lacking)
+        if self.on_change and all(map(has_target, self.every_measure())):
+            warn_of_setting(f"on_change has no effect {Need.NO_TARGET.value}")
 
     def update_slowly(self, name: str, value: Any, time: Any, stream: str) -> bool:
         """For a new series or stream, or a value or time that is out of the ordinary."""

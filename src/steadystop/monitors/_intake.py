@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from steadystop._errors import InputError, unknown
+from steadystop._errors import InputError, unknown, warn
 from steadystop.inputs._batch import Batch, Series, new_units, table_batch
 from steadystop.inputs._tables import check_width
 from steadystop.measures._accumulator import NEVER
@@ -15,7 +15,7 @@ from steadystop.measures._tracing import trace
 from steadystop.monitors._router import Route, Router, Tap
 from steadystop.monitors._rule import StoppingRule
 from steadystop.monitors._state import Delivery, MeasureState
-from steadystop.settings._ignored import warn, warn_ignored
+from steadystop.settings._ignored import warn_ignored
 from steadystop.settings._measure import Measure, has_target, needs_times, reads_rows, with_times
 from steadystop.settings._setting import Need
 
@@ -42,6 +42,13 @@ class Intake(Router):
     @property
     def measures(self) -> dict[str, Measure]:
         return {name: state.measure for name, state in self.states.copy().items()}
+
+    def every_measure(self) -> list[Measure]:
+        """With the default, which stands for those that may yet join."""
+        every = list(self.measures.values())
+        if self.default is not None:
+            every.append(self.default)
+        return every
 
     def add_measures(self, measures: Mapping[str, Measure]) -> None:
         check_width(len(self.states) + len(measures))
@@ -83,7 +90,7 @@ class Intake(Router):
                 raise InputError(f"the measure {state.name!r} reads an {error}")
             if len(absent) < len(state.series) and state.measure.nan_policy == "omit":
                 problem = f"the measure {state.name!r} has omitted every row so far"
-                warn(f"{problem}: it also reads {absent[0]!r}, which they lack", UserWarning)
+                warn(f"{problem}: it also reads {absent[0]!r}, which they lack")
 
     def prepare(self, batch: Batch) -> list[Delivery]:
         """Check a batch. Unless that raises, its new names and its stream join the run."""
@@ -136,10 +143,7 @@ class Intake(Router):
 
     def warn_ignored(self, *lacking: Need) -> None:
         """Warn of settings that need what this run lacks."""
-        every = list(self.measures.values())
-        if self.default is not None:
-            every.append(self.default)
-        warn_ignored(every, *lacking)
+        warn_ignored(self.every_measure(), *lacking)
 
     def _new_state(self, name: str, measure: Measure) -> MeasureState:
         return MeasureState(name, StoppingRule(measure, self.joint))
@@ -175,7 +179,7 @@ class Intake(Router):
         problem = "the rows came with times, but no measure is time_weighted or has a rate"
         if self.default is None:
             raise InputError(problem)
-        warn(f"times have no effect so far: {problem}", UserWarning)  # one may yet join
+        warn(f"times have no effect so far: {problem}")  # one may yet join
 
     def _seems_meant(
         self, state: MeasureState, absent: str, names: Collection[str], spare: list[str]

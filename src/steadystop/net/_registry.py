@@ -120,8 +120,7 @@ class EngineRegistry:
 
     def omits(self) -> bool:
         """Whether every measure skips values that are not finite."""
-        measures = [*self.run.measures.values(), self.run.default]
-        return all(measure.nan_policy == "omit" for measure in measures if measure)
+        return all(measure.nan_policy == "omit" for measure in self.run.every_measure())
 
     def report(self) -> dict[str, Any]:
         engines = {e.name: {"n": e.n, "state": e.state} for e in list(self.engines.values())}

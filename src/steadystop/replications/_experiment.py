@@ -25,7 +25,7 @@ from steadystop.replications._runner import runner_for
 from steadystop.replications._terms import UnusableError
 from steadystop.results._result import Result, Status
 from steadystop.results._results import Results
-from steadystop.settings._ignored import warn, warn_ignored
+from steadystop.settings._ignored import warn_ignored, warn_of_setting
 from steadystop.settings._measure import Measure, RunSettings, has_target, tolerance
 from steadystop.settings._setting import Need, given
 from steadystop.settings._values import count
@@ -216,7 +216,7 @@ class Experiment:
         watched = [measure for measure in measures if not has_target(measure)]
         idle = any("min_n" in given(measure) for measure in watched)
         if not self.plan.n and (idle or (self.plan.min_n and not self._aimed)):
-            warn("min_n has no effect on a measure without a target")
+            warn_of_setting("min_n has no effect on a measure without a target")
 
     def _give_up(self, budget: str) -> None:
         self._ended = True

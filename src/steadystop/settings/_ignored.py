@@ -1,10 +1,9 @@
 """No setting is ignored in silence."""
 
-import inspect
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 
+from steadystop._errors import warn
 from steadystop.settings._measure import SETTINGS, Measure, RunSettings, has_target
 from steadystop.settings._setting import IgnoredSetting, Need, given
 from steadystop.stats.methods import METHODS
@@ -24,17 +23,12 @@ def warn_ignored(every: Iterable[Measure | RunSettings], *lacking: Need) -> None
                 unmet[name].append([need for need in SETTINGS[name].needs if need in lacks])
     for name, needs in unmet.items():
         if all(needs):
-            warn(f"{name} has no effect {needs[0][0].value}")
+            warn_of_setting(f"{name} has no effect {needs[0][0].value}")
 
 
-def warn(text: str, category: type[Warning] = IgnoredSetting) -> None:
-    """The warning points at the user's own line."""
-    level = 1
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("steadystop."):
-        level += 1
-        frame = frame.f_back
-    warnings.warn(text, category, level)
+def warn_of_setting(text: str) -> None:
+    """`text` starts with the setting's name."""
+    warn(text, IgnoredSetting)
 
 
 def _own_lacks(settings: Measure | RunSettings) -> list[Need]:
