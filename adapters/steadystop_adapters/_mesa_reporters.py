@@ -96,11 +96,14 @@ class _NamedReporter:
     The name is looked up at the first step, which may be what sets the attribute.
     """
 
+    _value_before: Any = None  # an earlier release's pickle lacks it
+
     def __init__(self, model: object, name: str) -> None:
         self._name = name
         self._read: _sink.Reader | None = None
         collector = _collector_of(model, name)
         self._rows_before = 0 if collector is None else len(collector.model_vars[name])
+        self._value_before = vars(model).get(name)
 
     def __call__(self, model: object) -> Any:
         if self._read is None:
@@ -118,12 +121,20 @@ class _NamedReporter:
             if reporters:
                 message += f"; its reporters are {', '.join(reporters)}"
             raise InputError(message)
-        if collector is not None and collector.model_reporters[name] != name:
+        if collector is not None and self._reports_another_value(model, collector):
             _claims.warn(
-                f"{name!r} is read from the model's attribute or method, and not from its reporter "
-                f"of that name; to choose, give a function or model_reporters[{name!r}] itself"
+                f"{name!r} is read from the model's attribute, and not from its reporter of that "
+                f"name; to choose, give a function or model_reporters[{name!r}] itself"
             )
         return partial(read_attribute, name)
+
+    def _reports_another_value(self, model: object, collector: Any) -> bool:
+        """By what was collected, before the step or after it. A call might change the model."""
+        value = vars(model).get(self._name)
+        collected = collector.model_vars[self._name][self._rows_before :]
+        if value is None or not collected:
+            return False
+        return not any(np.array_equal(collected[-1], it) for it in (self._value_before, value))
 
 
 class _CollectedReporter:

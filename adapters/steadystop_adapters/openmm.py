@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial, wraps
 from numbers import Real
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -184,10 +186,10 @@ class _SeriesUnit:
 
     def _convert(self, quantity: Any) -> Any:
         if "unit" not in self._notes:
-            self._notes["unit"] = _reduced(quantity.unit)
+            chosen = _reduced(quantity.unit)
             if isinstance(self._target, Monitor | QuantileMonitor | Study):
-                self._tell_unit(self._target, self._notes["unit"])
-                self._warn_if_begun_in_molar_units(self._target, quantity, self._notes["unit"])
+                self._begin(self._target, chosen)
+            self._notes["unit"] = chosen
         first = self._notes["unit"]
         if first is None:
             if not _is_openmms_own(quantity.unit):
@@ -204,6 +206,15 @@ class _SeriesUnit:
             )
         return quantity.value_in_unit(first)
 
+    def _begin(self, target: Monitor | QuantileMonitor | Study, chosen: Any) -> None:
+        if not _is_openmms_own(chosen) and self._has_values_without_a_unit(target):
+            _claims.warn(
+                f"{self._name!r} now comes in {chosen}, but its earlier values have no unit. In a "
+                "checkpoint of format 1 or 2 they are in OpenMM's own: go back to it, and have the "
+                "function return quantity.value_in_unit_system(unit.md_unit_system)"
+            )
+        self._tell_unit(target, chosen)
+
     def _tell_unit(self, target: Monitor | QuantileMonitor | Study, chosen: Any) -> None:
         """By an empty array, so that a checkpoint keeps the unit and refuses another."""
         nothing = unit.Quantity(np.empty(0), chosen)
@@ -212,21 +223,20 @@ class _SeriesUnit:
         else:
             target.update_many(nothing)
 
-    def _warn_if_begun_in_molar_units(self, target: Any, quantity: Any, chosen: Any) -> None:
-        """A checkpoint of format 1 or 2 does not name its unit, which is OpenMM's own."""
-        if _is_openmms_own(chosen):
-            return
+    def _has_values_without_a_unit(self, target: Monitor | QuantileMonitor | Study) -> bool:
+        """A target does not show its unit, but a copy of one that has it refuses any other."""
         results = target.result()
         result = results.get(self._name) if isinstance(results, Mapping) else results
-        if result is None or not result.estimate:
-            return
-        molar = quantity.value_in_unit_system(unit.md_unit_system)
-        if abs(result.estimate - molar) < abs(result.estimate - quantity.value_in_unit(chosen)):
-            _claims.warn(
-                f"{self._name!r} now comes in {chosen}, but its earlier values look as if they are "
-                "in OpenMM's own units. If so, go back to the checkpoint, and have the function "
-                "return quantity.value_in_unit_system(unit.md_unit_system)"
-            )
+        if result is None or not result.estimate:  # 0 is the same in any unit
+            return False
+        with TemporaryDirectory() as folder:  # a deep copy would take the user's callbacks along
+            target.save(Path(folder, "copy"))
+            twin = type(target).load(Path(folder, "copy"))
+        try:
+            self._tell_unit(twin, unit.furlong)
+        except InputError:
+            return False
+        return True
 
 
 def _reduced(given: Any) -> Any:

@@ -162,6 +162,16 @@ def test_a_name_of_both_an_attribute_and_a_reporter_is_pointed_out():
     assert monitor.result().estimate == model.total
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("collects", [False, True])
+def test_a_reporter_that_gives_the_attribute_of_its_name_is_not_pointed_out(collects):
+    model, monitor = Shop(collects), Monitor()
+    model.datacollector = mesa.DataCollector({"total": lambda model: model.total})
+    attach(model, monitor, "total")
+    model.step()
+    assert monitor.result().estimate == model.total
+
+
 def test_two_lambdas_do_not_share_a_series():
     model, study = Walk(last=5), Study(default=Measure(warmup=0))
     attach(model, study, lambda model: model.x)

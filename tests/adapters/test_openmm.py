@@ -137,14 +137,15 @@ def test_a_familiar_unit_stays(given, caplog):
 
 
 @pytest.mark.parametrize("named", [False, True])
-@pytest.mark.parametrize(("earlier", "warned"), [(41.0, True), (9.0, False)])
-def test_earlier_values_in_openmms_own_units_are_pointed_out(earlier, warned, named, recwarn):
+@pytest.mark.parametrize("with_unit", [False, True])
+def test_earlier_values_without_a_unit_are_pointed_out(with_unit, named, recwarn):
     simulation = trapped()
     target = Study(default=Measure()) if named else Monitor()
-    target.update(*["value"] * named, earlier)
-    attach(simulation, target, readings(10 * unit.kilocalorie_per_mole), interval=1)
+    earlier = np.array([-200.0, 202.0])
+    target.update_many(*["value"] * named, earlier * unit.bar if with_unit else earlier)
+    attach(simulation, target, readings(150 * unit.bar), interval=1)
     simulation.step(1)
-    assert any("md_unit_system" in str(warning.message) for warning in recwarn) == warned
+    assert any("md_unit_system" in str(warning.message) for warning in recwarn) != with_unit
 
 
 @pytest.mark.parametrize("make", [Monitor, lambda: Study(default=Measure())])
@@ -158,8 +159,12 @@ def test_a_checkpoint_refuses_another_unit(make, tmp_path):
     read(target, 1 * unit.bar)
     target.save(tmp_path / "saved")
     read(type(target).load(tmp_path / "saved"), 2 * unit.bar)
-    with pytest.raises(InputError, match="'pascal', but those before had 'bar'"):
-        read(type(target).load(tmp_path / "saved"), 1e5 * unit.pascal)
+    simulation = trapped()
+    loaded = type(target).load(tmp_path / "saved")
+    attach(simulation, loaded, lambda state: 1e5 * unit.pascal, interval=1)
+    for _ in range(2):
+        with pytest.raises(InputError, match="'pascal', but those before had 'bar'"):
+            simulation.step(1)
 
 
 def test_a_second_simulation_goes_on_in_the_unit_of_the_first():
