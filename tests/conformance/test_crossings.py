@@ -150,6 +150,22 @@ def test_a_programs_rows_stay_together_whatever_its_outputs_were_kept_for(tmp_pa
     assert replicated_file(tmp_path, *formula) == ([12.5], 3)
 
 
+@pytest.mark.parametrize(
+    ("text", "formula", "expected"),
+    [
+        ("x,y\n1,10\n2,20\n9,\n,90\n", "mean(x) + mean(y)", 44),
+        ("x,y\n1,10\n2,20\n9,\n,90\n", "mean(x * y) - mean(x) * mean(y)", 2.5),
+        ("x,y,z\n1,1,1\n2,3,2\n5,2,\n9,,7\n", "mean(x * y) + mean(y * z)", 7),
+        ("x,y,z\n1,1,1\n2,3,2\n5,2,\n9,,9\n", "mean(x * y) + mean(z)", 17 / 3 + 4),
+        ("x=1 z=5\ny=10\nx=2 z=6\ny=20\nx=3\ny=30\n", "mean(x * y) + mean(z)", 140 / 3 + 5.5),
+    ],
+)
+def test_a_programs_series_are_cut_only_where_they_meet(tmp_path, text, formula, expected):
+    (tmp_path / "text").write_text(text)
+    found, _ = replicated_file(tmp_path, "--warmup", "0", "--formula", f"f={formula}")
+    assert found == [pytest.approx(expected)]
+
+
 def test_kept_outputs_without_their_lines_are_never_taken_for_rows(tmp_path):
     (tmp_path / "text").write_text(PRINTED["table"])
     replicated_file(tmp_path, "--warmup", "0")
@@ -408,7 +424,7 @@ class Percent:
     magnitude = 5.0
 
     def __float__(self):
-        return 0.05
+        return self.magnitude / 100
 
 
 def test_single_quantities_and_arrays_of_them_are_not_mixed_on_two_scales():
@@ -423,6 +439,11 @@ def test_single_quantities_and_arrays_of_them_are_not_mixed_on_two_scales():
     for add in (monitor.update_many, partial(study.update_many, "x")):
         with pytest.raises(InputError, match="'percent', but those before had 'a pure number'"):
             add(percentages)
+    with pytest.raises(InputError, match="'percent', but those before had 'a pure number'"):
+        compare(lambda _: Percent(), lambda _: percentages, n=2, warmup=0)
+    nothing = Percent()
+    nothing.magnitude = 0.0
+    assert analyze([[Percent()] * 2, [nothing] * 2], warmup=0)["0"].estimate == 0.025
     with pytest.raises(InputError, match="a value with units"):
         analyze([1.0 * unit.kelvin, 2.0 * unit.kelvin], nan_policy="omit")
 
@@ -458,6 +479,34 @@ def test_the_elements_of_an_array_keep_their_labels_and_their_form():
     for call in (lambda: unnamed.update(counts[1]), lambda: analyze(counts)):
         with pytest.raises(InputError, match="labels come in the order"):
             call()
+
+
+@pytest.mark.parametrize(
+    "labelled",
+    [
+        lambda names: pd.DataFrame([[1.0, 2.0]], columns=names),
+        lambda names: pl.DataFrame([[1.0, 2.0]], schema=names, orient="row"),
+        lambda names: np.array([(1.0, 2.0)], [(name, float) for name in names]),
+        lambda names: list(np.array([(1.0, 2.0)], [(name, float) for name in names])),
+        lambda names: xarray.DataArray([[1.0, 2.0]], {"part": names}, ["step", "part"]),
+        lambda names: [pd.Series([1.0, 2.0], names)],
+    ],
+)
+def test_labels_in_another_order_are_refused_in_any_container(labelled):
+    monitor = ArrayMonitor(warmup=0)
+    monitor.update_many(labelled(["T", "t"]))
+    for subject in (monitor, ArrayMonitor(names=["T", "t"])):
+        with pytest.raises(InputError, match="labels come in the order"):
+            subject.update_many(labelled(["t", "T"]))
+    assert [result.estimate for result in monitor.result().values()] == [1, 2]
+
+
+def test_a_refused_step_does_not_fix_the_labels():
+    monitor = ArrayMonitor(warmup=0)
+    with pytest.raises(InputError, match="nan"):
+        monitor.update(pd.Series({"b": np.nan, "a": 1}))
+    monitor.update(pd.Series({"a": 1, "b": 2}))
+    assert monitor.result()["1"].estimate == 2
 
 
 def test_labels_that_do_not_match_are_never_taken_by_position_in_silence():

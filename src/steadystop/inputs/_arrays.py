@@ -26,7 +26,7 @@ from steadystop.inputs._tables import check_same_labels, columns_of, field_names
 from steadystop.stats._cells import Floats
 
 DATES = "dates"  # in place of the unit of times
-_PURE = "a pure number"  # the unit of single quantities that `float` has rescaled
+PURE = "a pure number"  # the unit of single quantities that `float` has rescaled
 _SCALARS = (float, int, np.generic)
 
 
@@ -61,7 +61,7 @@ def read_array(data: Any) -> Numbers:
     if type(data) is list:
         return _of_list(data)
     if field_names(data):
-        return _of_frame(data)
+        return _of_frame(data) if data.ndim else read_items([data[it] for it in field_names(data)])
     if type(data) is np.ndarray:
         return _of_array(data)
     inner = _unwrapped(data)
@@ -192,7 +192,7 @@ def _of_objects(given: Any) -> Numbers:
             row = index // math.prod(items.shape[1:])
             return Numbers(floats, given, misfit=Misfit(row, problem))
     rescaled = items.dtype == object and any(map(is_rescaled, items[np.isfinite(floats)]))
-    return Numbers(floats, given, _PURE if rescaled else "")
+    return Numbers(floats, given, PURE if rescaled else "")
 
 
 def _of_list(items: list[Any]) -> Numbers:
@@ -225,6 +225,8 @@ def _of_rows(items: list[Any]) -> Numbers:
             f"the arrays differ in shape: {' and '.join(map(str, sorted(shapes)[:2]))}"
         )
     units = sorted({row.unit for row in rows})
+    if units == ["", PURE]:  # 0% is the same on either scale
+        units = [PURE]
     if len(units) > 1:
         raise InputError(f"the rows are in different units, {units[0]!r} and {units[1]!r}")
     for item in items[1:]:

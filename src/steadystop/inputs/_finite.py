@@ -16,7 +16,7 @@ _COMPILED = not __file__.endswith(".py")
 def real(item: Any) -> float:
     """`number`, without a Python call for the usual types. A gap may also come out infinite.
 
-    So does a number with a unit that a batch must check.
+    A quantity such as 5% comes out infinite too, so that a batch checks its unit.
     """
     if isinstance(item, float):
         return item if _COMPILED else float(item)

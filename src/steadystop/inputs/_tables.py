@@ -83,11 +83,16 @@ def _sized(name: object, values: Any) -> Any:
     return values
 
 
-def labels_of(step: Any) -> list[str]:
-    """The names that a pandas series gives its items; none for anything else."""
-    if hasattr(step, "iloc") and step.ndim == 1:
-        return [str(label) for label in step.index]
-    return []
+def labels_of(data: Any) -> list[str]:
+    """The names along the last axis, as pandas, polars, xarray or numpy's records give them."""
+    labels: Any = field_names(data)
+    if hasattr(type(data), "columns"):
+        labels = data.columns
+    elif hasattr(data, "iloc"):
+        labels = data.index
+    elif hasattr(type(data), "indexes") and hasattr(data, "ndim") and data.ndim:
+        labels = data.indexes.get(data.dims[-1], ())
+    return [str(label) for label in labels]
 
 
 def check_order(labels: Sequence[str], expected: Sequence[str]) -> None:
@@ -96,7 +101,8 @@ def check_order(labels: Sequence[str], expected: Sequence[str]) -> None:
         return
     found = [label.casefold() for label in labels]
     wanted = [label.casefold() for label in expected]
-    if found != wanted and sorted(found) == sorted(wanted):
+    is_reordered = sorted(labels) == sorted(expected)
+    if is_reordered or (found != wanted and sorted(found) == sorted(wanted)):
         raise InputError(
             f"the labels come in the order {reprlib.repr(labels)}, not {reprlib.repr(expected)}; "
             "elements are taken by position, so put them in one order, or give a plain array"

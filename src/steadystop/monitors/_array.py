@@ -108,21 +108,20 @@ class ArrayMonitor(Face):
                 if whole.n >= self._due or self._run.clocked:
                     self._poll()
                 return self._run.stopped
-        self._check_labels(labels_of(array))
         step = read_array(array)
         misfit = None if step.misfit is None else step.misfit._replace(row=0)
-        return self._add(Numbers(step.floats[None], unit=step.unit, misfit=misfit))
+        steps = Numbers(step.floats[None], unit=step.unit, misfit=misfit)
+        return self._add(steps, labels_of(array))
 
     def update_many(self, arrays: Any) -> bool:
         """Add the steps along axis 0 of `arrays`, as `update` would; none if any is refused."""
-        if hasattr(arrays, "columns"):
-            self._check_labels([str(label) for label in arrays.columns])
-        elif isinstance(arrays, list | tuple) and arrays:
-            self._check_labels(labels_of(arrays[0]))
         steps = read_array(arrays)
         if not steps.floats.ndim:
             raise InputError("update_many takes an array with the steps along axis 0")
-        return self._add(steps) if len(steps.floats) else self.stopped
+        if not len(steps.floats):
+            return self.stopped
+        labelled = arrays[0] if isinstance(arrays, list | tuple) else arrays
+        return self._add(steps, labels_of(labelled) if steps.floats.ndim > 1 else [])
 
     def result(self) -> Results:
         """Each element's result so far, or at the stop, in C order. Safe from any thread."""
@@ -163,7 +162,9 @@ class ArrayMonitor(Face):
     def _measure(self) -> Measure:
         return self._run.default or Measure()
 
-    def _add(self, steps: Numbers, finished: bool = False) -> bool:
+    def _add(self, steps: Numbers, labels: list[str], finished: bool = False) -> bool:
+        check_order(labels, self._names or ())
+        check_same_labels(labels, self._labels)
         shape = steps.floats.shape[1:]
         self._check_shape(shape)
         batch = Batch({"": Series(steps)})
@@ -173,6 +174,7 @@ class ArrayMonitor(Face):
         if self._shape is None:
             self._begin(shape, chunk.length if finished else 0)
         self._run.units |= units
+        self._labels = self._labels or labels
         whole = self._whole
         try:
             while chunk.done < chunk.length and not finished:
@@ -181,11 +183,6 @@ class ArrayMonitor(Face):
         finally:  # what follows a callback that raised still counts
             whole.add(chunk.take())
         return self.stopped
-
-    def _check_labels(self, labels: list[str]) -> None:
-        check_order(labels, self._names or ())
-        check_same_labels(labels, self._labels)
-        self._labels = self._labels or labels
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
         if self._shape is not None and shape != self._shape:
@@ -270,7 +267,7 @@ class ArrayMonitor(Face):
 def finished_array(steps: Numbers, **settings: Any) -> RunEngine:
     """All of a finished array, with no check on the way."""
     monitor = ArrayMonitor(**settings)
-    monitor._add(steps, finished=True)  # noqa: SLF001
+    monitor._add(steps, [], finished=True)  # noqa: SLF001
     return monitor._counted()  # noqa: SLF001
 
 

@@ -22,7 +22,7 @@ from steadystop.monitors._snapshot import RunSnapshot
 from steadystop.replications._outputs import SINGLE, OutputTable
 from steadystop.replications._replication import Failure, Model, Pair, failed
 from steadystop.replications._runner import runner_for
-from steadystop.replications._terms import UnusableError
+from steadystop.replications._unusable import UnusableError
 from steadystop.results._result import Result, Status
 from steadystop.results._results import Results
 from steadystop.settings._ignored import warn_ignored, warn_of_setting

@@ -13,7 +13,8 @@ from steadystop.measures._estimate import Sample
 from steadystop.measures.kinds import kind_of
 from steadystop.replications._printed import PrintedTable
 from steadystop.replications._replication import Pair
-from steadystop.replications._terms import OutputReader, RunTerms, UnusableError
+from steadystop.replications._terms import OutputReader, RunTerms
+from steadystop.replications._unusable import UnusableError
 from steadystop.settings._measure import Measure, given_warmup, needs_times
 
 SINGLE = "value"  # the name of an output that has none
@@ -135,14 +136,15 @@ class OutputTable:
                 )
         row = {}
         for name, reader in self._readers.items():
-            if named:
+            if isinstance(output, PrintedTable) and len(reader.series) > 1:
+                parts = self._parts(output.lined_up(reader.meeting), reader.series)
+            elif named:
                 parts = self._parts(output, reader.series)
             elif len(reader.series) == 1:
                 parts = [output]
             else:
                 raise InputError(f"{name!r} reads several outputs, so the model must return a dict")
-            in_line = output.rows(reader.series) if isinstance(output, PrintedTable) else parts
-            row[name] = reader.read(in_line or parts, named, apart=in_line is None)
+            row[name] = reader.read(parts, named)
             if reader.had_series:
                 self.deleted[name] = int(given_warmup(reader.measure))
         return row

@@ -1,43 +1,68 @@
 """The outputs of a program, which remember which of their values were printed together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from steadystop.replications._unusable import UnusableError
+
 
 class PrintedTable(dict[str, Any]):
     """A number or a series by name. A series lacks its empty cells, so its length proves nothing.
 
-    `lines` has the line of each value of each series. It is empty if any two series are on the
-    same lines or on none in common, and None if that was not recorded.
+    `lines` has the line of each value of each series. It is empty where positions tell as much,
+    and None where it was not recorded.
     """
 
     def __init__(self, outputs: Mapping[str, Any], lines: Mapping[str, Any] | None) -> None:
         super().__init__(outputs)
         self.lines = lines
 
-    def rows(self, names: Sequence[str]) -> list[Any] | None:
-        """These outputs, with the series cut to the lines that have all. None if no line has."""
-        series = [name for name in names if isinstance(self[name], np.ndarray)]
-        if len(series) < 2 or self.lines == {}:
-            return [self[name] for name in names]
-        if self.lines is None:
-            return None
-        shared = reduce(np.intersect1d, [self.lines[name] for name in series])
+    def lined_up(self, meeting: Iterable[Sequence[str]]) -> dict[str, Any]:
+        """The outputs, with series that meet in a statistic cut to the lines that have them all."""
+        outputs = dict(self)
+        with_series = [[name for name in names if self._is_series(name)] for names in meeting]
+        for names in _joined(with_series):
+            if len(names) > 1:
+                outputs |= self._on_shared_lines(names)
+        return outputs
+
+    def _is_series(self, name: str) -> bool:
+        return isinstance(self.get(name), np.ndarray)
+
+    def _on_shared_lines(self, names: list[str]) -> dict[str, Any]:
+        lines = self.lines
+        if lines is None:
+            raise UnusableError(f"its outputs {names} were kept without their lines")
+        if not lines or _match_by_position([lines[name] for name in names]):
+            return {}
+        shared = reduce(np.intersect1d, [lines[name] for name in names])
         if not len(shared):
-            return None
-        cut = {name: self[name][np.isin(self.lines[name], shared)] for name in series}
-        return [cut.get(name, self[name]) for name in names]
+            raise UnusableError(f"none of its lines has all of {names}, which meet in a statistic")
+        return {name: self[name][np.isin(lines[name], shared)] for name in names}
 
 
 def printed_table(outputs: Mapping[str, Any], lines: Mapping[str, Any]) -> PrintedTable:
-    """The lines are kept only where two series share some of them but not all."""
     of_series = {name: lines[name] for name in outputs if isinstance(outputs[name], np.ndarray)}
-    distinct = {its.tobytes(): its for its in of_series.values()}
+    return PrintedTable(outputs, {} if _match_by_position(of_series.values()) else of_series)
+
+
+def _match_by_position(lines_of_series: Iterable[Any]) -> bool:
+    """Whether any two series are on the same lines, or on none in common."""
+    distinct = {lines.tobytes(): lines for lines in lines_of_series}
     if len(distinct) < 2:
-        return PrintedTable(outputs, {})
+        return True
     every = np.concatenate(list(distinct.values()))
-    overlap = len(np.unique(every)) < len(every)
-    return PrintedTable(outputs, of_series if overlap else {})
+    return len(np.unique(every)) == len(every)
+
+
+def _joined(groups: Iterable[Sequence[str]]) -> list[list[str]]:
+    """Groups that share a name become one."""
+    joined: list[set[str]] = []
+    for group in groups:
+        touched = [each for each in joined if not each.isdisjoint(group)]
+        joined = [each for each in joined if each not in touched]
+        joined.append(set(group).union(*touched))
+    return [sorted(each) for each in joined]

@@ -10,13 +10,17 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.inputs._arrays import marked, read_series
-from steadystop.inputs._numbers import has_units, is_collection, number, wrong_form
+from steadystop.inputs._numbers import has_units, is_collection, is_rescaled, number, wrong_form
 from steadystop.inputs._tables import field_names
 from steadystop.replications._printed import PrintedTable
 
 
 class WrongForm(str):
     """Says what an output is that could never count. It is refused only if a measure reads it."""
+
+
+class Rescaled(float):
+    """What `float` made of a quantity such as 5%. An array of them is on another scale."""
 
 
 def plain_output(output: Any) -> Any:
@@ -35,7 +39,7 @@ def _plain_part(part: Any) -> Any:
         return float(part)
     x = number(part) if not _is_series(part) else math.nan
     if not math.isnan(x):
-        return x
+        return Rescaled(x) if is_rescaled(part) else x
     if _named_parts(part) is not None:
         return WrongForm(f"{reprlib.repr(part)}, which has named parts of its own")
     if _is_series(part):

@@ -23,7 +23,7 @@ from steadystop.replications._experiment import Plan, entropy
 from steadystop.replications._outputs import OutputTable
 from steadystop.replications._replication import Designs, Failure, failed
 from steadystop.replications._runner import runner_for
-from steadystop.replications._terms import UnusableError
+from steadystop.replications._unusable import UnusableError
 from steadystop.results._result import Result, Status
 from steadystop.settings._ignored import warn_ignored
 from steadystop.settings._measure import TARGET, Measure, has_target

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.inputs._arrays import read_series
+from steadystop.inputs._arrays import PURE, read_series
 from steadystop.inputs._batch import Batch, Series, check_unit
 from steadystop.inputs._numbers import number
 from steadystop.inputs._observations import Observations, Position, observe
@@ -17,15 +17,12 @@ from steadystop.measures._chunk import Chunk
 from steadystop.measures._program import Slot
 from steadystop.measures._tracing import series_in_terms, trace
 from steadystop.measures.kinds import kind_of
-from steadystop.replications._returned import WrongForm
+from steadystop.replications._returned import Rescaled, WrongForm
+from steadystop.replications._unusable import UnusableError
 from steadystop.settings._measure import Measure, as_mean, given_warmup, reads_rows, series_of
 from steadystop.stats._cells import Floats
 
 _HINT = "nan_policy='omit' skips such values"
-
-
-class UnusableError(Exception):
-    """One replication's output is at fault, and not the settings."""
 
 
 class RunTerms(NamedTuple):
@@ -57,21 +54,19 @@ class OutputReader:
         self._warmup = int(given_warmup(measure))
         self._kind = kind_of(measure)
         self._program = trace(self._kind, [Slot() for _ in self.series])
+        self.meeting = self._find_meeting()
 
-    def read(self, parts: list[Any], named: bool, apart: bool = False) -> RunTerms | None:
-        """`parts` has a number or an array for each series. None if the replication is omitted.
-
-        Arrays of one length are rows, unless they are `apart`.
-        """
+    def read(self, parts: list[Any], named: bool) -> RunTerms | None:
+        """`parts` has a number or an array for each series. None if the replication is omitted."""
         terms = self._program.of_row(parts)
-        if terms is not None:
+        if terms is not None and Rescaled not in map(type, parts):
             return RunTerms(terms, parts[0])
         labels = [f"output {name!r}" if named else "output" for name in self.series]
         columns = [self._checked(part, label) for part, label in zip(parts, labels, strict=True)]
         if not any(isinstance(column, np.ndarray) for column in columns):
             return self._of_numbers(columns)
         self.had_series = True
-        tables = _tables(columns, apart)
+        tables = _tables(columns)
         if len(tables) == 1:
             kept = self._of_rows(np.broadcast_arrays(*columns), labels)
         else:
@@ -82,6 +77,13 @@ class OutputReader:
         spreads = [float(np.std(term)) for term in kept] if reads_rows(self.measure) else None
         return RunTerms(means, means[0], spreads)
 
+    def _find_meeting(self) -> list[list[str]]:
+        """The groups of series that make sense only row by row."""
+        if self.measure.controls:
+            return [self.series]
+        terms = series_in_terms(self._kind, len(self.series))
+        return [[self.series[index] for index in read] for read in terms]
+
     def _checked(self, part: Any, label: str) -> Floats | float:
         """A series, a number, or NaN for one that is to be omitted."""
         if isinstance(part, np.ndarray):
@@ -89,6 +91,8 @@ class OutputReader:
             series = read_series(part)
             check_unit(f"the values of the {label}", series.unit, self._units)
             return series.floats
+        if isinstance(part, Rescaled):
+            check_unit(f"the values of the {label}", PURE, self._units)
         x = number(part)
         if math.isfinite(x):
             return x
@@ -157,9 +161,9 @@ class OutputReader:
             if sum(not read.isdisjoint(table) for table in tables) > 1:
                 lengths = {self.series[index]: np.size(columns[index]) for index in sorted(read)}
                 raise UnusableError(
-                    f"its outputs differ in length or in their lines, {lengths}, so they are not "
-                    f"the rows that the {self._kind.description.name} needs; give each a "
-                    "statistic of its own, as in mean(a) + mean(b)"
+                    f"its outputs differ in length, {lengths}, so they are not the rows that the "
+                    f"{self._kind.description.name} needs; give each a statistic of its own, as "
+                    "in mean(a) + mean(b)"
                 )
 
     def _after_warmup(self, columns: Sequence[Floats], labels: list[str]) -> Batch:
@@ -178,12 +182,12 @@ class OutputReader:
         return Batch(series)
 
 
-def _tables(columns: list[Any], apart: bool) -> list[list[int]]:
-    """The indices of the series, with those together that make rows."""
+def _tables(columns: list[Any]) -> list[list[int]]:
+    """The indices of the series, with those of one length together: they make rows."""
     tables = defaultdict(list)
     for index, column in enumerate(columns):
         if isinstance(column, np.ndarray):
-            tables[index if apart else len(column)].append(index)
+            tables[len(column)].append(index)
     return list(tables.values())
 
 
