@@ -305,3 +305,25 @@ def test_the_reason_says_when_only_the_floor_held_the_run():
     assert "floor" not in replicate(model, 0.01).reason
     assert "only that floor" in replicate(model, 0.1, max_n=30).reason
     assert "skewed, so lower" in replicate(lambda rng: 100 + rng.exponential()).reason
+
+
+def test_a_bare_number_is_checked_as_a_named_one_is():
+    def sometimes_missing(rng):
+        x = rng.normal(1, 1)
+        return math.nan if x > 2.5 else x
+
+    seeds = np.random.SeedSequence(7).spawn(300)
+    draws = np.array([sometimes_missing(np.random.default_rng(seed)) for seed in seeds])
+    usable = draws[draws > 0]
+    settings = {"n": 300, "seed": 7, "formula": "mean(log(x))", "nan_policy": "omit"}
+    bare = replicate(sometimes_missing, **settings)
+    named = replicate(lambda rng: {"x": sometimes_missing(rng)}, **settings)
+    assert bare == named
+    assert bare.n == len(usable) < np.isfinite(draws).sum() < 300
+    assert bare.estimate == pytest.approx(np.log(usable).mean())
+
+
+def test_a_bare_number_is_refused_after_named_outputs():
+    outputs = iter([{"a": 1.0}, {"a": 2.0}, 3.0])
+    with pytest.raises(ReplicationError, match=r"replication 2 failed: it returned \['value'\]"):
+        replicate(lambda rng: next(outputs), n=3)

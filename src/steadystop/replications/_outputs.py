@@ -81,9 +81,17 @@ class OutputTable:
         self._first_names: set[str] = set()  # of the first output, if `_open`
         self._readers: dict[str, OutputReader] = {}
         self._columns: dict[str, SampleColumn] = {}
+        self._lone: str | None = None  # the only measure, if it reads an output with no name
 
     def add(self, output: Any) -> None:
         """Add the next replication, whole or not at all."""
+        # A trivial model costs microseconds, so its number skips the look at the output's form.
+        if type(output) is float and self._lone is not None:
+            terms = self._readers[self._lone].program.of_row([output])
+            if terms is not None:
+                self._columns[self._lone].add(self.count, RunTerms(terms, output))
+                self.count += 1
+                return
         self.add_row(self.row(output))
         if self.halves:
             for half in output:
@@ -170,6 +178,10 @@ class OutputTable:
         self._readers = {
             name: OutputReader(name, it, self.units) for name, it in self.measures.items()
         }
+        if not named and not self._paired and len(self._readers) == 1:
+            ((name, reader),) = self._readers.items()
+            if len(reader.series) == 1:
+                self._lone = name
 
     def _parts(self, output: dict[str, Any], series: list[str]) -> list[Any]:
         try:

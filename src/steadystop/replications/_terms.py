@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,8 @@ from steadystop.stats._cells import Floats
 _HINT = "nan_policy='omit' skips such values"
 
 
-class RunTerms(NamedTuple):
+@dataclass(slots=True)
+class RunTerms:
     """One row of a `Sample`."""
 
     terms: list[float]
@@ -53,12 +55,12 @@ class OutputReader:
         self._omit = measure.nan_policy == "omit"
         self._warmup = int(given_warmup(measure))
         self._kind = kind_of(measure)
-        self._program = trace(self._kind, [Slot() for _ in self.series])
+        self.program = trace(self._kind, [Slot() for _ in self.series])
         self.meeting = self._find_meeting()
 
     def read(self, parts: list[Any], named: bool) -> RunTerms | None:
         """`parts` has a number or an array for each series. None if the replication is omitted."""
-        terms = self._program.of_row(parts)
+        terms = self.program.of_row(parts)
         if terms is not None and Rescaled not in map(type, parts):
             return RunTerms(terms, parts[0])
         labels = [f"output {name!r}" if named else "output" for name in self.series]
@@ -116,7 +118,7 @@ class OutputReader:
             )
 
     def _of_numbers(self, numbers: list[Any]) -> RunTerms | None:
-        terms = self._program.of_row(numbers)
+        terms = self.program.of_row(numbers)
         if terms is not None:
             return RunTerms(terms, numbers[0])
         if self._omit:
