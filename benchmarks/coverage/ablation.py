@@ -12,7 +12,7 @@ from steadystop.stats.methods import _corrected
 # For each rule: the settings without it, and the start of the label of a case that needs it.
 RULES = {
     "faint transients": ([(_warmup, "UNSEEN", 1e-300)], "very faint"),
-    "slow tails": ([(_warmup, "TAIL", 0)], "fast start, slow tail, A = 30, T = 3000, φ = 0.9"),
+    "slow tails": ([(_warmup, "TAIL", 1e-300)], "fast start, slow tail, A = 30, T = 3000, φ = 0.9"),
     "allowance for bias": ([(_warmup, "ALLOWANCE", 0)], "exp(-√t), A = 3, T = 300, φ = 0.9"),
     "periods": ([(_spectrum, "PEAK", 1e300)], "sine"),
     "long memory": ([(_corrected, "MEMORY", 0)], "noise + 0.5 × AR(1) 0.99, m = 20"),
