@@ -153,8 +153,8 @@ def bulk() -> None:
         row(f"`update_many` / `numpy.sum`, chunks of {size:,}", ratio, 1.5, f"{spent * 10:.2f} ns")
 
 
-def model(how: str | None, patient: bool = True) -> None:
-    """100,000 customers of an M/M/1 queue at load 0.9."""
+def model(how: str | None, patient: bool) -> simpy.Environment:
+    """An M/M/1 queue at load 0.9."""
     rng, env = random.Random(1), simpy.Environment()
     server, monitor = simpy.Resource(env), Monitor(FAR)
     observe = {"update": monitor.update, "observer": observer(env, monitor)}.get(how)
@@ -176,22 +176,39 @@ def model(how: str | None, patient: bool = True) -> None:
             yield env.timeout(rng.expovariate(1))
 
     def arrivals():
-        for _ in range(100_000):
+        while True:
             yield env.timeout(rng.expovariate(0.9))
             env.process(customer())
 
     env.process(arrivals())
-    env.run()
+    return env
+
+
+def slowdown(how: str | None, patient: bool = True) -> float:
+    """The time of a watched model over that of the bare one, for about 100,000 customers.
+
+    They advance in turn, by 500 customers, since a machine's speed drifts by more than they differ.
+    """
+    ratios = []
+    for _ in range(11):
+        envs = [model(how, patient), model(None, patient)]
+        spent = [0.0, 0.0]
+        for step in range(1, 201):
+            for side in (0, 1) if step % 2 else (1, 0):
+                start = time.perf_counter()
+                envs[side].run(until=step * 500 / 0.9)
+                spent[side] += time.perf_counter() - start
+        ratios.append(spent[0] / spent[1])
+    return median(ratios)
 
 
 def overhead() -> None:
-    for how in ("update", "observer", "attach"):
-        ratio, _ = race(partial(model, how), partial(model, None), 31)
-        row(f"SimPy model with `{how}` / without", ratio, 1.03 if how == "attach" else 1.02)
-    ratio, _ = race(partial(model, "attach", False), partial(model, None, False), 31)
-    row("The same, where all wait on `request \\| timeout`", ratio, None)
-    ratio, _ = race(partial(model, "study"), partial(model, None), 31)
-    row("SimPy model with waits, queue length and utilisation in a `Study` / without", ratio, 1.12)
+    row("SimPy model / itself, which shows the noise", slowdown(None), None)
+    for how, limit in [("update", 1.02), ("observer", 1.02), ("attach", 1.03)]:
+        row(f"SimPy model with `{how}` / without", slowdown(how), limit)
+    row("The same, where all wait on `request \\| timeout`", slowdown("attach", False), None)
+    text = "SimPy model with waits, queue length and utilisation in a `Study` / without"
+    row(text, slowdown("study"), 1.12)
 
 
 def decision() -> None:
