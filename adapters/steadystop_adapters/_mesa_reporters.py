@@ -96,14 +96,11 @@ class _NamedReporter:
     The name is looked up at the first step, which may be what sets the attribute.
     """
 
-    _value_before: Any = None  # an earlier release's pickle lacks it
-
     def __init__(self, model: object, name: str) -> None:
         self._name = name
         self._read: _sink.Reader | None = None
         collector = _collector_of(model, name)
         self._rows_before = 0 if collector is None else len(collector.model_vars[name])
-        self._value_before = vars(model).get(name)
 
     def __call__(self, model: object) -> Any:
         if self._read is None:
@@ -121,20 +118,43 @@ class _NamedReporter:
             if reporters:
                 message += f"; its reporters are {', '.join(reporters)}"
             raise InputError(message)
-        if collector is not None and self._reports_another_value(model, collector):
-            _claims.warn(
-                f"{name!r} is read from the model's attribute, and not from its reporter of that "
-                f"name; to choose, give a function or model_reporters[{name!r}] itself"
-            )
-        return partial(read_attribute, name)
+        if collector is None or collector.model_reporters[name] == name:
+            return partial(read_attribute, name)
+        return _ShadowingAttribute(collector, name)
 
-    def _reports_another_value(self, model: object, collector: Any) -> bool:
-        """By what was collected, before the step or after it. A call might change the model."""
-        value = vars(model).get(self._name)
-        collected = collector.model_vars[self._name][self._rows_before :]
-        if value is None or not collected:
-            return False
-        return not any(np.array_equal(collected[-1], it) for it in (self._value_before, value))
+
+class _ShadowingAttribute:
+    """An attribute or method that shares its name with a reporter, which may mean something else.
+
+    It warns once, when a collected value is neither the one before that step nor the one after.
+    To call the reporter instead might change the model.
+    """
+
+    def __init__(self, collector: Any, name: str) -> None:
+        self._collector = collector
+        self._name = name
+        self._rows: int | None = None  # collected up to the step before
+        self._before: Any = None
+        self._warned = False
+
+    def __call__(self, model: object) -> Any:
+        value = read_attribute(self._name, model)
+        column = self._collector.model_vars[self._name]
+        is_new = self._rows is not None and len(column) > self._rows
+        if is_new and not self._warned:
+            self._compare(column[-1], value)
+        self._rows = len(column)
+        self._before = value
+        return value
+
+    def _compare(self, collected: Any, value: Any) -> None:
+        if np.array_equal(collected, value) or np.array_equal(collected, self._before):
+            return
+        self._warned = True
+        _claims.warn(
+            f"{self._name!r} is read from the model's attribute, and not from its reporter of that "
+            f"name; to choose, give a function or model_reporters[{self._name!r}] itself"
+        )
 
 
 class _CollectedReporter:

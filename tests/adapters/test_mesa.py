@@ -153,23 +153,40 @@ def test_an_unknown_name_is_refused_with_those_of_the_reporters():
         model.step()
 
 
-def test_a_name_of_both_an_attribute_and_a_reporter_is_pointed_out():
-    model, monitor = Shop(), Monitor()
-    model.datacollector = mesa.DataCollector({"total": lambda model: model.total / 200})
-    attach(model, monitor, "total")
-    with pytest.warns(UserWarning, match="'total' is read from the model's attribute"):
+class Ward(mesa.Model):
+    ill = property(lambda model: model.sick)
+
+    def __init__(self, reporters, collects_first, every):
+        super().__init__()
+        self.sick = 0
+        self.datacollector = mesa.DataCollector(reporters)
+        self.collects_first = collects_first
+        self.every = every
+
+    def step(self):
+        is_due = self.steps % self.every == 0
+        if is_due and self.collects_first:
+            self.datacollector.collect(self)
+        self.sick += 2
+        if is_due and not self.collects_first:
+            self.datacollector.collect(self)
+
+
+@pytest.mark.parametrize("name", ["sick", "ill"])
+@pytest.mark.parametrize("collects_first", [False, True])
+@pytest.mark.parametrize("every", [1, 10])
+@pytest.mark.parametrize("scale", [1, 200])
+def test_a_reporter_that_differs_from_the_attribute_of_its_name_is_pointed_out_once(
+    name, collects_first, every, scale, recwarn
+):
+    model = Ward({name: lambda model: model.sick / scale}, collects_first, every)
+    monitor = Monitor(warmup=0)
+    attach(model, monitor, name)
+    for _ in range(30):
         model.step()
-    assert monitor.result().estimate == model.total
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("collects", [False, True])
-def test_a_reporter_that_gives_the_attribute_of_its_name_is_not_pointed_out(collects):
-    model, monitor = Shop(collects), Monitor()
-    model.datacollector = mesa.DataCollector({"total": lambda model: model.total})
-    attach(model, monitor, "total")
-    model.step()
-    assert monitor.result().estimate == model.total
+    warned = [it for it in recwarn if "is read from the model's attribute" in str(it.message)]
+    assert len(warned) == (scale != 1)
+    assert monitor.result().estimate == 31
 
 
 def test_two_lambdas_do_not_share_a_series():
