@@ -22,7 +22,13 @@ from steadystop.inputs._numbers import (
     time_of,
     wrong_form,
 )
-from steadystop.inputs._tables import check_same_labels, columns_of, field_names, labels_of
+from steadystop.inputs._tables import (
+    check_same_labels,
+    columns_of,
+    field_names,
+    is_frame,
+    labels_of,
+)
 from steadystop.stats._cells import Floats
 
 DATES = "dates"  # in place of the unit of times
@@ -44,6 +50,7 @@ class Numbers(NamedTuple):
     given: Any = None  # the items themselves, for a message, if they were not floats
     unit: str = ""  # that the array as a whole is marked with
     misfit: Misfit | None = None
+    labels: Sequence[str] = ()  # along the last axis, if it was put together from labelled rows
 
     @property
     def are_dates(self) -> bool:
@@ -60,15 +67,18 @@ def read_array(data: Any) -> Numbers:
     """Of any shape. One item has the shape ()."""
     if type(data) is list:
         return _of_list(data)
-    if field_names(data):
-        return _of_frame(data) if data.ndim else read_items([data[it] for it in field_names(data)])
+    fields = field_names(data)
+    if fields and getattr(data, "ndim", None) == 0:  # one record
+        return read_items([data[field] for field in fields])
+    if fields:
+        return _of_frame(data)
     if type(data) is np.ndarray:
         return _of_array(data)
     inner = _unwrapped(data)
     if inner is not data and is_collection(inner):
         found = read_array(inner)
         return found._replace(unit=_unit(data) or found.unit)
-    if hasattr(type(data), "columns") and not hasattr(data, "iloc"):
+    if not hasattr(data, "iloc") and is_frame(data):
         return _of_frame(data)
     if hasattr(data, "__array__") and (is_collection(data) or not has_units(data)):
         return _of_array(data)
@@ -229,10 +239,13 @@ def _of_rows(items: list[Any]) -> Numbers:
         units = [PURE]
     if len(units) > 1:
         raise InputError(f"the rows are in different units, {units[0]!r} and {units[1]!r}")
-    for item in items[1:]:
-        check_same_labels(labels_of(item), labels_of(items[0]))
+    first_labels: list[str] = []
+    for labels in map(labels_of, items):
+        check_same_labels(labels, first_labels)
+        first_labels = first_labels or labels
     misfits = (Misfit(index, row.misfit.problem) for index, row in enumerate(rows) if row.misfit)
-    return Numbers(np.array([row.floats for row in rows]), None, units[0], next(misfits, None))
+    floats = np.array([row.floats for row in rows])
+    return Numbers(floats, None, units[0], next(misfits, None), first_labels)
 
 
 def _unit(data: Any) -> str:

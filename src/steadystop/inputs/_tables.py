@@ -22,6 +22,15 @@ def is_table(data: Any) -> bool:
     return isinstance(data, Mapping) or hasattr(data, "columns") or bool(field_names(data))
 
 
+def is_frame(data: Any) -> bool:
+    """Whether it is a data frame that narwhals can take apart."""
+    if not hasattr(type(data), "columns"):
+        return False
+    from narwhals.dependencies import is_into_dataframe
+
+    return is_into_dataframe(data)
+
+
 def field_names(data: Any) -> tuple[str, ...]:
     """Those of numpy's records; none for anything else."""
     dtype = getattr(data, "dtype", None)
@@ -84,14 +93,17 @@ def _sized(name: object, values: Any) -> Any:
 
 
 def labels_of(data: Any) -> list[str]:
-    """The names along the last axis, as pandas, polars, xarray or numpy's records give them."""
+    """The names along the last axis, as a data frame, xarray or numpy's records give them."""
     labels: Any = field_names(data)
-    if hasattr(type(data), "columns"):
+    if hasattr(type(data), "column_names"):  # pyarrow's `columns` are the data
+        labels = data.column_names
+    elif hasattr(type(data), "columns"):
         labels = data.columns
     elif hasattr(data, "iloc"):
         labels = data.index
-    elif hasattr(type(data), "indexes") and hasattr(data, "ndim") and data.ndim:
-        labels = data.indexes.get(data.dims[-1], ())
+    elif hasattr(type(data), "indexes") and hasattr(data, "ndim") and data.ndim:  # xarray
+        last = data.dims[-1]
+        labels = data.coords[last].values if last in data.coords else ()
     return [str(label) for label in labels]
 
 

@@ -120,8 +120,9 @@ class ArrayMonitor(Face):
             raise InputError("update_many takes an array with the steps along axis 0")
         if not len(steps.floats):
             return self.stopped
-        labelled = arrays[0] if isinstance(arrays, list | tuple) else arrays
-        return self._add(steps, labels_of(labelled) if steps.floats.ndim > 1 else [])
+        if steps.floats.ndim == 1:  # any labels are those of the steps
+            return self._add(steps, [])
+        return self._add(steps, list(steps.labels) or labels_of(arrays))
 
     def result(self) -> Results:
         """Each element's result so far, or at the stop, in C order. Safe from any thread."""
