@@ -10,6 +10,7 @@ import dask.array
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import xarray
 from hypothesis import given
@@ -164,6 +165,34 @@ def test_a_programs_series_are_cut_only_where_they_meet(tmp_path, text, formula,
     (tmp_path / "text").write_text(text)
     found, _ = replicated_file(tmp_path, "--warmup", "0", "--formula", f"f={formula}")
     assert found == [pytest.approx(expected)]
+
+
+@pytest.mark.parametrize(
+    ("text", "formula", "expected"),
+    [
+        ("x,y\n1,10\n,1000\nnan,\n1,10\n1,10\n", "mean(x) + mean(y)", 258.5),
+        ("x,y\n1,10\n,1000\n0,\n1,10\n1,10\n", "mean(log(x)) + mean(y)", 257.5),
+        ("x,y\n1,10\n0,40\n1,10\n1,\n", "mean(log(x)) + mean(y)", 20),
+        ("x,y\n1,10\n0,40\n1,10\n", "mean(log(x)) + mean(y)", 10),
+    ],
+)
+def test_an_omitted_value_takes_only_its_own_row_with_it(tmp_path, text, formula, expected):
+    (tmp_path / "text").write_text(text)
+    options = ["--warmup", "0", "--nan-policy", "omit", "--formula", f"f={formula}"]
+    found, _ = replicated_file(tmp_path, *options)
+    assert found == [pytest.approx(expected)]
+
+
+@pytest.mark.parametrize(
+    ("x", "z", "expected"), [([1, 0, 1], 1, 6 + 20), ([0, 0, 0], 1, None), ([1, 0, 1], 0, None)]
+)
+def test_a_run_with_undefined_rows_is_omitted_only_if_nothing_is_left(x, z, expected):
+    def model(rng):
+        return {"x": x, "w": [5, 100, 7], "y": [10, 30], "z": z}
+
+    formula = "mean(log(x)) + mean(w) + mean(y) + mean(log(z))"
+    result = replicate(model, n=3, formula=formula, warmup=0, nan_policy="omit")
+    assert (result.estimate, result.omitted) == (expected, 0 if expected else 3)
 
 
 def test_kept_outputs_without_their_lines_are_never_taken_for_rows(tmp_path):
@@ -490,6 +519,9 @@ def test_the_elements_of_an_array_keep_their_labels_and_their_form():
         lambda names: list(np.array([(1.0, 2.0)], [(name, float) for name in names])),
         lambda names: xarray.DataArray([[1.0, 2.0]], {"part": names}, ["step", "part"]),
         lambda names: [pd.Series([1.0, 2.0], names)],
+        lambda names: iter([np.array([1.0, 2.0]), pd.Series([1.0, 2.0], names)]),
+        lambda names: pa.table([[1.0], [2.0]], names),
+        lambda names: pa.record_batch([[1.0], [2.0]], names),
     ],
 )
 def test_labels_in_another_order_are_refused_in_any_container(labelled):
@@ -499,6 +531,15 @@ def test_labels_in_another_order_are_refused_in_any_container(labelled):
         with pytest.raises(InputError, match="labels come in the order"):
             subject.update_many(labelled(["t", "T"]))
     assert [result.estimate for result in monitor.result().values()] == [1, 2]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("table", [pa.table, pa.record_batch])
+def test_the_data_of_an_arrow_table_are_not_its_labels(table):
+    monitor = ArrayMonitor(warmup=0, nan_policy="omit")
+    monitor.update_many(table({"up": [1.0], "down": [0.0]}))
+    monitor.update_many(table({"up": [0.0, None], "down": [1.0, None]}))
+    assert [result.estimate for result in monitor.result().values()] == [0.5, 0.5]
 
 
 def test_a_refused_step_does_not_fix_the_labels():

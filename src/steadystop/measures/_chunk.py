@@ -72,11 +72,9 @@ class Chunk:
         piece = self.take()
         values = self._rows.values[0]
         values = values if self._usable is None else values[self._usable]
-        if len(piece.terms) == 1:
-            terms = piece.terms[0][:, None]  # a view, since a sample may fill much of the memory
-        else:
-            terms = np.column_stack(piece.terms)
-        return Sample(terms, values, omitted=piece.omitted)
+        if len(piece.terms) == 1:  # a view, since a sample may fill much of the memory
+            return Sample(piece.terms[0][:, None], values, omitted=piece.omitted)
+        return Sample(np.column_stack(piece.terms), values, omitted=piece.omitted)
 
 
 @np.errstate(all="ignore")

@@ -144,15 +144,18 @@ class OutputTable:
                 )
         row = {}
         for name, reader in self._readers.items():
+            keys = None
             if isinstance(output, PrintedTable) and len(reader.series) > 1:
-                parts = self._parts(output.lined_up(reader.meeting), reader.series)
+                lined_up = output.lined_up(reader.meeting)
+                parts = self._parts(lined_up.outputs, reader.series)
+                keys = [lined_up.tables.get(series) for series in reader.series]
             elif named:
                 parts = self._parts(output, reader.series)
             elif len(reader.series) == 1:
                 parts = [output]
             else:
                 raise InputError(f"{name!r} reads several outputs, so the model must return a dict")
-            row[name] = reader.read(parts, named)
+            row[name] = reader.read(parts, named, keys)
             if reader.had_series:
                 self.deleted[name] = int(given_warmup(reader.measure))
         return row

@@ -58,8 +58,11 @@ class OutputReader:
         self.program = trace(self._kind, [Slot() for _ in self.series])
         self.meeting = self._find_meeting()
 
-    def read(self, parts: list[Any], named: bool) -> RunTerms | None:
-        """`parts` has a number or an array for each series. None if the replication is omitted."""
+    def read(self, parts: list[Any], named: bool, keys: list[Any] | None) -> RunTerms | None:
+        """`parts` has a number or an array for each series. None if the replication is omitted.
+
+        Series whose `keys` differ make no rows together, whatever their lengths.
+        """
         terms = self.program.of_row(parts)
         if terms is not None and Rescaled not in map(type, parts):
             return RunTerms(terms, parts[0])
@@ -68,7 +71,7 @@ class OutputReader:
         if not any(isinstance(column, np.ndarray) for column in columns):
             return self._of_numbers(columns)
         self.had_series = True
-        tables = _tables(columns)
+        tables = _tables(columns, keys or [None] * len(columns))
         if len(tables) == 1:
             kept = self._of_rows(np.broadcast_arrays(*columns), labels)
         else:
@@ -154,9 +157,23 @@ class OutputReader:
             terms = self._kind.terms(Observations(kept, None, None, None, Position()))
         if all(np.isfinite(term).all() for term in terms):
             return terms
-        if self._omit:
-            return None
-        raise UnusableError(f"its outputs give no finite {self._kind.description.name}")
+        if not self._omit:
+            raise UnusableError(f"its outputs give no finite {self._kind.description.name}")
+        return self._without_undefined_rows(tables, terms)
+
+    def _without_undefined_rows(
+        self, tables: list[list[int]], terms: list[Any]
+    ) -> list[Any] | None:
+        """A row with a term such as log(0) leaves its own table. None if a term is left empty."""
+        reads = series_in_terms(self._kind, len(self.series))
+        kept = list(terms)
+        for table in tables:
+            its_terms = [index for index, read in enumerate(reads) if not read.isdisjoint(table)]
+            defined = np.isfinite([terms[index] for index in its_terms]).all(axis=0)
+            for index in its_terms:
+                kept[index] = terms[index][defined]
+        is_usable = all(np.size(term) and np.isfinite(term).all() for term in kept)
+        return kept if is_usable else None
 
     def _refuse_mixing(self, tables: list[list[int]], columns: list[Any]) -> None:
         for read in series_in_terms(self._kind, len(self.series)):
@@ -184,12 +201,12 @@ class OutputReader:
         return Batch(series)
 
 
-def _tables(columns: list[Any]) -> list[list[int]]:
-    """The indices of the series, with those of one length together: they make rows."""
+def _tables(columns: list[Any], keys: list[Any]) -> list[list[int]]:
+    """The indices of the series, with those of one length and key together: they make rows."""
     tables = defaultdict(list)
     for index, column in enumerate(columns):
         if isinstance(column, np.ndarray):
-            tables[len(column)].append(index)
+            tables[len(column), keys[index]].append(index)
     return list(tables.values())
 
 
