@@ -195,6 +195,14 @@ def test_a_run_with_undefined_rows_is_omitted_only_if_nothing_is_left(x, z, expe
     assert (result.estimate, result.omitted) == (expected, 0 if expected else 3)
 
 
+@pytest.mark.parametrize("measure", [["-c", "x"], ["--formula", "f=mean(x * x)"]])
+def test_short_replications_are_pointed_out_whatever_reads_them(tmp_path, measure):
+    (tmp_path / "text").write_text("x\n" + "1\n2\n4\n" * 20)
+    program = ["sh", "-c", 'cat "$0" # {seed}', str(tmp_path / "text")]
+    done = forked.command("replicate", "-n", "3", "--warmup", "10", *measure, "--", *program)
+    assert "Only 50 observations are kept after deleting 10" in done.stderr
+
+
 def test_kept_outputs_without_their_lines_are_never_taken_for_rows(tmp_path):
     (tmp_path / "text").write_text(PRINTED["table"])
     replicated_file(tmp_path, "--warmup", "0")

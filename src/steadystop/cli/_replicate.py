@@ -31,7 +31,7 @@ from steadystop.replications._outputs import OutputTable
 from steadystop.replications._replication import Failure, Pair, run_one
 from steadystop.replications._welch import Ensemble, welch
 from steadystop.settings._config import Config
-from steadystop.settings._measure import has_target
+from steadystop.settings._measure import has_target, series_of
 from steadystop.settings._values import count
 
 
@@ -141,21 +141,34 @@ def _ensembles(session: Session, experiment: Experiment) -> Iterator[tuple[str, 
     for name, deleted in table.deleted.items():
         if not deleted:
             continue
-        source = table.measures[name].source or name
-        picked = (output.get(source) if isinstance(output, dict) else output for output in outputs)
-        series = [item for item in picked if isinstance(item, np.ndarray)]
-        try:
-            found = welch(series)
-            chosen = welch(series, deletion=deleted)
-        except InputError:  # too few, too short, or with gaps
+        measure = table.measures[name]
+        if measure.formula:  # its series are judged one by one, and none stands for it in a plot
+            for source in series_of(name, measure):
+                _judge_warmup(session, f"{source} in {name}", _series(outputs, source), deleted)
             continue
-        if chosen.warning:
-            session.note(f"{name}: {chosen.warning} {chosen.advice}")
-        elif found.warning:
-            session.note(f"{name}: {found.warning} {found.advice}")
-        elif (found.deletion or 0) > 2 * deleted:
-            session.note(f"{name}: Welch's procedure suggests --warmup {found.deletion}")
-        yield name, found
+        found = _judge_warmup(session, name, _series(outputs, measure.source or name), deleted)
+        if found is not None:
+            yield name, found
+
+
+def _series(outputs: list[Any], source: str) -> list[Any]:
+    picked = (output.get(source) if isinstance(output, dict) else output for output in outputs)
+    return [item for item in picked if isinstance(item, np.ndarray)]
+
+
+def _judge_warmup(session: Session, name: str, series: list[Any], deleted: int) -> Ensemble | None:
+    try:
+        found = welch(series)
+        chosen = welch(series, deletion=deleted)
+    except InputError:  # too few, too short, or with gaps
+        return None
+    if chosen.warning:
+        session.note(f"{name}: {chosen.warning} {chosen.advice}")
+    elif found.warning:
+        session.note(f"{name}: {found.warning} {found.advice}")
+    elif (found.deletion or 0) > 2 * deleted:
+        session.note(f"{name}: Welch's procedure suggests --warmup {found.deletion}")
+    return found
 
 
 def _run_alone(session: Session, experiment: Experiment, index: int) -> int:
