@@ -55,7 +55,8 @@ def test_docstring_examples(tmp_path, monkeypatch):
 
 
 def test_a_class_name_means_one_thing():
-    sources = Path(steadystop.__file__).parent.rglob("*.py")
+    folders = [Path(package.__file__).parent for package in (steadystop, steadystop_adapters)]
+    sources = [path for folder in folders for path in folder.rglob("*.py")]
     names = Counter(
         name for path in sources for name in re.findall(r"^class (\w+)", path.read_text(), re.M)
     )

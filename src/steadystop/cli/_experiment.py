@@ -16,7 +16,7 @@ from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
 from steadystop.cli._sources import CommandSource, origin_of_modules
 from steadystop.replications._experiment import Experiment
-from steadystop.replications._journal import Journal, Source
+from steadystop.replications._journal import Journal, ModelSource
 from steadystop.replications._recheck import Recheck
 from steadystop.replications._replication import ReplicationError
 from steadystop.replications._selection import Selection
@@ -84,7 +84,7 @@ def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
     return Program(words, list(dict.fromkeys(config.series())), omit, **design)
 
 
-def sources_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> Mapping[Any, Source]:
+def sources_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> Mapping[Any, ModelSource]:
     """For each design: from its program, or from its one or two functions."""
     models = [model for its_models in designs.values() for model in its_models]
     programs = [model for model in models if isinstance(model, Program)]

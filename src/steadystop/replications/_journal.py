@@ -32,14 +32,14 @@ class Origin(NamedTuple):
     written: tuple[str, ...] = ()  # the files that a program names and writes, which both leave out
 
     def stamp(self) -> "Origin":
-        """With `without`, this makes it the `Source` of a model that names no files."""
+        """With `without`, this makes it the `ModelSource` of a model that names no files."""
         return self
 
     def without(self, written: tuple[str, ...]) -> "Origin":
         return self
 
 
-class Source(Protocol):
+class ModelSource(Protocol):
     """Tells the origin of today's model."""
 
     def stamp(self) -> Origin:
@@ -58,7 +58,9 @@ class Journal(UserDict[Any, Any]):
     COMMAND = "replicate"
     FORMAT = FORMAT
 
-    def __init__(self, path: Path, models: list[Any], seed: int, sources: Mapping[Any, Source]):
+    def __init__(
+        self, path: Path, models: list[Any], seed: int, sources: Mapping[Any, ModelSource]
+    ):
         """A model is its name, or the words of a command.
 
         `sources` has one for each design, in the order in which they are run. The only
