@@ -139,7 +139,7 @@ class _ShadowingAttribute:
 
     def __call__(self, model: object) -> Any:
         value = read_attribute(self._name, model)
-        column = self._collector.model_vars[self._name]
+        column = self._collector.model_vars.get(self._name, ())
         is_new = self._rows is not None and len(column) > self._rows
         if is_new and not self._warned:
             self._compare(column[-1], value)
@@ -148,8 +148,9 @@ class _ShadowingAttribute:
         return value
 
     def _compare(self, collected: Any, value: Any) -> None:
-        if np.array_equal(collected, value) or np.array_equal(collected, self._before):
-            return
+        for read in (value, self._before):
+            if np.array_equal(collected, read) or str(collected) == str(read):  # as NaNs are
+                return
         self._warned = True
         _claims.warn(
             f"{self._name!r} is read from the model's attribute, and not from its reporter of that "

@@ -225,7 +225,9 @@ class _SeriesUnit:
 
     def _has_values_without_a_unit(self, target: Monitor | QuantileMonitor | Study) -> bool:
         """A target does not show its unit, but a copy of one that has it refuses any other."""
-        if not self._has_estimate(target):
+        results = target.result()
+        result = results.get(self._name) if isinstance(results, Mapping) else results
+        if result is None or not result.estimate:  # 0 is the same in any unit
             return False
         with TemporaryDirectory() as folder:  # a deep copy would take the user's callbacks along
             target.save(Path(folder, "copy"))
@@ -234,17 +236,7 @@ class _SeriesUnit:
             self._tell_unit(twin, unit.furlong)
         except InputError:
             return False
-        return self._has_estimate(twin)  # by now a study has made the measure of a new series
-
-    def _has_estimate(self, target: Monitor | QuantileMonitor | Study) -> bool:
-        """Other than 0, which is the same in any unit."""
-        results = target.result()
-        if not isinstance(results, Mapping):
-            return bool(results.estimate)
-        if self._name in results:
-            return bool(results[self._name].estimate)
-        # A measure of another name reads it, by `source` or a formula. A study does not say which.
-        return any(result.estimate for result in results.values())
+        return True
 
 
 def _reduced(given: Any) -> Any:

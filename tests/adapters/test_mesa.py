@@ -189,6 +189,20 @@ def test_a_reporter_that_differs_from_the_attribute_of_its_name_is_pointed_out_o
     assert monitor.result().estimate == 31
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_reporter_that_agrees_on_a_gap_or_is_cleared_is_not_pointed_out():
+    model = Ward({"sick": lambda model: model.sick}, False, 1)
+    monitor = Monitor(nan_policy="omit")
+    model.sick = float("nan")
+    attach(model, monitor, "sick")
+    model.step()
+    model.step()
+    model.datacollector.model_vars.clear()
+    model.datacollector = mesa.DataCollector()
+    model.step()
+    assert monitor.result().omitted == 3
+
+
 def test_two_lambdas_do_not_share_a_series():
     model, study = Walk(last=5), Study(default=Measure(warmup=0))
     attach(model, study, lambda model: model.x)

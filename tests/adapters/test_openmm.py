@@ -148,23 +148,6 @@ def test_earlier_values_without_a_unit_are_pointed_out(with_unit, named, recwarn
     assert any("md_unit_system" in str(warning.message) for warning in recwarn) != with_unit
 
 
-@pytest.mark.parametrize(
-    ("study", "earlier", "warned"),
-    [
-        (lambda: Study({"m": Measure(source="p")}), "p", True),
-        (lambda: Study({"m": Measure(formula="2 * mean(p)")}), "p", True),
-        (lambda: Study(default=Measure()), "another", False),
-    ],
-)
-def test_earlier_values_are_pointed_out_whatever_reads_them(study, earlier, warned, recwarn):
-    simulation = trapped()
-    target = study()
-    target.update_many(earlier, [-200.0, 202.0])
-    attach(simulation, target, {"p": readings(150 * unit.bar)}, interval=1)
-    simulation.step(1)
-    assert any("md_unit_system" in str(warning.message) for warning in recwarn) == warned
-
-
 @pytest.mark.parametrize("make", [Monitor, lambda: Study(default=Measure())])
 def test_a_checkpoint_refuses_another_unit(make, tmp_path):
     def read(target, quantity):
