@@ -94,17 +94,17 @@ def _sized(name: object, values: Any) -> Any:
 
 def labels_of(data: Any) -> list[str]:
     """The names along the last axis, as a data frame, xarray or numpy's records give them."""
-    labels: Any = field_names(data)
-    if hasattr(type(data), "column_names"):  # pyarrow's `columns` are the data
-        labels = data.column_names
-    elif hasattr(type(data), "columns"):
-        labels = data.columns
-    elif hasattr(data, "iloc"):
-        labels = data.index
-    elif hasattr(type(data), "indexes") and hasattr(data, "ndim") and data.ndim:  # xarray
+    if hasattr(data, "iloc"):  # pandas
+        return [str(label) for label in (data.columns if data.ndim == 2 else data.index)]
+    if hasattr(type(data), "xindexes") and hasattr(data, "ndim") and data.ndim:  # xarray
         last = data.dims[-1]
-        labels = data.coords[last].values if last in data.coords else ()
-    return [str(label) for label in labels]
+        index = data.coords[last].to_index() if last in data.coords else ()
+        return [str(label) for label in index]
+    for attribute in ("column_names", "columns"):  # pyarrow's `columns` are the data
+        names = getattr(data, attribute) if hasattr(type(data), attribute) else None
+        if isinstance(names, list) and all(isinstance(name, str) for name in names):
+            return list(names)
+    return list(field_names(data))
 
 
 def check_order(labels: Sequence[str], expected: Sequence[str]) -> None:
