@@ -203,6 +203,15 @@ def test_short_replications_are_pointed_out_whatever_reads_them(tmp_path, measur
     assert "Only 50 observations are kept after deleting 10" in done.stderr
 
 
+def test_the_warm_up_is_judged_on_the_lines_that_a_formula_reads(tmp_path):
+    lines = [f"{1 + i % 3},{'' if i % 20 else 1}" for i in range(1200)]
+    (tmp_path / "text").write_text("\n".join(["x,y", *lines]))
+    program = ["sh", "-c", 'cat "$0" # {seed}', str(tmp_path / "text")]
+    options = ["-n", "3", "--warmup", "10", "--formula", "f=mean(x * y)"]
+    done = forked.command("replicate", *options, "--", *program)
+    assert "x in f: Only 50 observations are kept" in done.stderr
+
+
 def test_kept_outputs_without_their_lines_are_never_taken_for_rows(tmp_path):
     (tmp_path / "text").write_text(PRINTED["table"])
     replicated_file(tmp_path, "--warmup", "0")
@@ -548,6 +557,27 @@ def test_the_data_of_an_arrow_table_are_not_its_labels(table):
     monitor.update_many(table({"up": [1.0], "down": [0.0]}))
     monitor.update_many(table({"up": [0.0, None], "down": [1.0, None]}))
     assert [result.estimate for result in monitor.result().values()] == [0.5, 0.5]
+
+
+def test_dates_are_the_same_labels_in_any_container_and_resolution():
+    days = np.array(["2020-01-01", "2020-01-02"], "M8[ns]")
+    monitor = ArrayMonitor()
+    monitor.update(pd.Series([1.0, 2.0], days))
+    with pytest.raises(InputError, match="labels come in the order"):
+        monitor.update(xarray.DataArray([2.0, 1.0], {"day": days[::-1].astype("M8[s]")}, ["day"]))
+
+
+@pytest.mark.parametrize("its_columns", [2, lambda grid: [], [np.ones(1), np.ones(1)]])
+def test_an_array_with_columns_of_another_meaning_is_an_array(its_columns):
+    class Grid:
+        columns = its_columns
+
+        def __array__(self, dtype=None, copy=None):
+            return np.array([[1.0, 2.0]])
+
+    monitor = ArrayMonitor(warmup=0)
+    monitor.update_many(Grid())
+    assert [result.estimate for result in monitor.result().values()] == [1, 2]
 
 
 def test_a_refused_step_does_not_fix_the_labels():

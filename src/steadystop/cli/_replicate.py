@@ -137,11 +137,12 @@ def _show(session: Session, experiment: Experiment, failure: dict[str, Any] | No
 def _ensembles(session: Session, experiment: Experiment) -> Iterator[tuple[str, Ensemble]]:
     """Welch's view of each series that lost a warm-up, with a word if that looks too short."""
     table = experiment.table
-    outputs = [experiment.outputs.get(index) for index in range(table.count)]
+    returned = [experiment.outputs.get(index) for index in range(table.count)]
     for name, deleted in table.deleted.items():
         if not deleted:
             continue
         measure = table.measures[name]
+        outputs = [table.as_read(name, output) for output in returned]
         if measure.formula:  # its series are judged one by one, and none stands for it in a plot
             for source in series_of(name, measure):
                 _judge_warmup(session, f"{source} in {name}", _series(outputs, source), deleted)

@@ -125,6 +125,12 @@ class OutputTable:
         second = self._read(output.second)
         return {name: self._of_pair(first[name], second[name]) for name in first}
 
+    def as_read(self, name: str, output: Any) -> Any:
+        """An output that has been added, with its series as the measure `name` has them."""
+        if isinstance(output, PrintedTable):
+            return output.lined_up(self._readers[name].meeting).outputs
+        return output
+
     def _of_pair(self, first: RunTerms | None, second: RunTerms | None) -> RunTerms | None:
         if first is None or second is None:
             return None
@@ -148,7 +154,7 @@ class OutputTable:
             if isinstance(output, PrintedTable) and len(reader.series) > 1:
                 lined_up = output.lined_up(reader.meeting)
                 parts = self._parts(lined_up.outputs, reader.series)
-                keys = [lined_up.tables.get(series) for series in reader.series]
+                keys = [lined_up.keys.get(series) for series in reader.series]
             elif named:
                 parts = self._parts(output, reader.series)
             elif len(reader.series) == 1:

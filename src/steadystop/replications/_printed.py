@@ -1,6 +1,6 @@
 """The outputs of a program, which remember which of their values were printed together."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -11,13 +11,13 @@ from steadystop.replications._unusable import UnusableError
 
 class LinedUp(NamedTuple):
     outputs: dict[str, Any]
-    tables: dict[str, bytes]  # a key for each series; those whose keys differ make no rows
+    keys: dict[str, Hashable]  # series make rows together only if theirs are equal, or absent
 
 
 class PrintedTable(dict[str, Any]):
     """A number or a series by name. A series lacks its empty cells, so its length proves nothing.
 
-    `lines` has the line of each value of each series. It is empty where positions tell as much,
+    `lines` has the line of each value of each series. It is empty where all are on the same lines,
     and None where it was not recorded.
     """
 
@@ -28,40 +28,37 @@ class PrintedTable(dict[str, Any]):
     def lined_up(self, meeting: Iterable[Sequence[str]]) -> LinedUp:
         """The outputs, with series that meet in a statistic cut to the lines that have them all."""
         outputs = dict(self)
-        tables = {name: lines.tobytes() for name, lines in (self.lines or {}).items()}
-        with_series = [[name for name in names if self._is_series(name)] for names in meeting]
-        for names in _joined(with_series):
-            shared = self._shared_lines(names)
-            if shared is None:
-                tables |= dict.fromkeys(names, tables.get(names[0], b""))
-                continue
-            assert self.lines is not None
-            for name in names:
-                outputs[name] = self[name][np.isin(self.lines[name], shared)]
-                tables[name] = shared.tobytes()
-        return LinedUp(outputs, tables)
+        groups = _joined([name for name in names if self._is_series(name)] for names in meeting)
+        if self.lines is None:
+            if groups:
+                raise UnusableError(f"its outputs {groups[0]} were kept without their lines")
+            return LinedUp(outputs, {name: name for name in outputs})
+        if not self.lines:
+            return LinedUp(outputs, {})
+
+        keys: dict[str, Hashable] = {name: lines.tobytes() for name, lines in self.lines.items()}
+        for names in groups:
+            their_lines = [self.lines[name] for name in names]
+            shared = reduce(np.intersect1d, their_lines)
+            if len(shared):
+                for name, lines in zip(names, their_lines, strict=True):
+                    kept = np.isin(lines, shared)
+                    outputs[name] = self[name][kept]
+                    keys[name] = lines[kept].tobytes()
+            elif _match_by_position(their_lines):
+                keys |= dict.fromkeys(names, tuple(names))
+            else:
+                raise UnusableError(f"none of its lines has all of {names}, as a row would need")
+        return LinedUp(outputs, keys)
 
     def _is_series(self, name: str) -> bool:
         return isinstance(self.get(name), np.ndarray)
 
-    def _shared_lines(self, names: list[str]) -> Any:
-        """None if they are matched by position."""
-        lines = self.lines
-        if lines is None:
-            raise UnusableError(f"its outputs {names} were kept without their lines")
-        if not lines or _match_by_position([lines[name] for name in names]):
-            return None
-        shared = reduce(np.intersect1d, [lines[name] for name in names])
-        if not len(shared):
-            raise UnusableError(
-                f"none of its lines has all of {names}, which the formula needs together"
-            )
-        return shared
-
 
 def printed_table(outputs: Mapping[str, Any], lines: Mapping[str, Any]) -> PrintedTable:
     of_series = {name: lines[name] for name in outputs if isinstance(outputs[name], np.ndarray)}
-    return PrintedTable(outputs, {} if _match_by_position(of_series.values()) else of_series)
+    distinct = {its_lines.tobytes() for its_lines in of_series.values()}
+    return PrintedTable(outputs, of_series if len(distinct) > 1 else {})
 
 
 def _match_by_position(lines_of_series: Iterable[Any]) -> bool:
