@@ -264,6 +264,38 @@ def test_forked_workers_deliver_unasked_and_an_inherited_client_says_so_at_once(
     assert done.stdout.startswith("a client does not survive a fork")
 
 
+UNWOKEN = """
+import multiprocessing, signal, sys, threading, time
+from steadystop import Client
+fork = multiprocessing.get_context("fork")
+def handle_one():
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    signal.raise_signal(signal.SIGTERM)
+def work():
+    Client(sys.argv[1]).update_many("x", range(7))
+    child = fork.Process(target=handle_one)  # its signal is not this worker's
+    child.start()
+    child.join()
+    time.sleep(0.5)
+    Client(sys.argv[1]).update_many("x", range(30))
+    threading.Timer(0.1, signal.raise_signal, [signal.SIGTERM]).start()  # in the timer's thread
+    threading.Event().wait()
+worker = fork.Process(target=work)
+worker.start()
+worker.join(20)
+print(worker.exitcode)
+worker.kill()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+def test_an_idle_worker_ends_though_the_signal_does_not_wake_it():
+    with Server(study := watching(), ANY_PORT) as server:
+        command = [sys.executable, "-W", "ignore", "-c", UNWOKEN, server.address]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    assert (counted(study), done.stdout, done.stderr) == (37, "-15\n", "")
+
+
 def test_a_server_that_stalls_gets_each_observation_once(monkeypatch):
     monkeypatch.setattr(_resend, "RECONNECT", 0.2)
     values, study = waits(900_000, 8), watching()

@@ -6,14 +6,17 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from functools import cache
 
 from steadystop._errors import InputError
 
 HURRIED = 2.0  # seconds to wait for the server, in a worker that has been told to end
+_OVERDUE = 0.2  # seconds after which a signal that has not been handled is sent again
 
 _open: dict[object, tuple[Callable[[], None], Callable[[], None]]] = {}
+_wakeup_pipe: list[int] = []  # its two ends, once this process has one
 
 
 def register(client: object, close: Callable[[], None], halt: Callable[[], None]) -> None:
@@ -25,6 +28,7 @@ def register(client: object, close: Callable[[], None], halt: Callable[[], None]
     _finalize(os.getpid())
     main = threading.current_thread() is threading.main_thread()
     if main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        _watch_signals()
         signal.signal(signal.SIGTERM, _terminate)
 
 
@@ -42,6 +46,45 @@ def _finalize(pid: int) -> None:
 def _restore_signal() -> None:
     if signal.getsignal(signal.SIGTERM) is _terminate:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _watch_signals() -> None:
+    """Make sure that the handler runs.
+
+    Python runs it only when the main thread is awake. A signal that comes just before an idle
+    worker blocks would never be handled, and the pool would wait for that worker for ever.
+    """
+    if _wakeup_pipe or sys.platform == "win32":
+        return
+    reading, writing = os.pipe()
+    os.set_blocking(writing, False)
+    _wakeup_pipe[:] = reading, writing
+    earlier = signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
+    if earlier != -1:  # an event loop's, which wakes the main thread itself
+        signal.set_wakeup_fd(earlier)
+        return
+    threading.Thread(target=_repeat_overdue_signals, args=[reading], daemon=True).start()
+
+
+def _repeat_overdue_signals(pipe: int) -> None:
+    main = threading.main_thread().ident
+    assert main is not None
+    while numbers := os.read(pipe, 64):
+        if signal.SIGTERM in numbers:
+            time.sleep(_OVERDUE)
+            if signal.getsignal(signal.SIGTERM) is _terminate:  # which removes itself when it runs
+                signal.pthread_kill(main, signal.SIGTERM)
+
+
+def _leave_wakeup_pipe() -> None:
+    """In a forked child, whose signals would pass for its parent's."""
+    if not _wakeup_pipe:
+        return
+    current = signal.set_wakeup_fd(-1)
+    if current not in _wakeup_pipe:
+        signal.set_wakeup_fd(current)
+    while _wakeup_pipe:
+        os.close(_wakeup_pipe.pop())
 
 
 def _terminate(*_: object) -> None:
@@ -77,6 +120,7 @@ def _forked() -> None:
         _, (_, halt) = _open.popitem()
         halt()
     _restore_signal()
+    _leave_wakeup_pipe()
 
 
 if hasattr(os, "register_at_fork"):
