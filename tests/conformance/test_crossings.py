@@ -195,21 +195,23 @@ def test_a_run_with_undefined_rows_is_omitted_only_if_nothing_is_left(x, z, expe
     assert (result.estimate, result.omitted) == (expected, 0 if expected else 3)
 
 
+def notes_on_a_warm_up_of_ten(folder, text, *measure):
+    (folder / "text").write_text(text)
+    program = ["sh", "-c", 'cat "$0" # {seed}', str(folder / "text")]
+    return forked.command("replicate", "-n", "3", "--warmup", "10", *measure, "--", *program).stderr
+
+
 @pytest.mark.parametrize("measure", [["-c", "x"], ["--formula", "f=mean(x * x)"]])
 def test_short_replications_are_pointed_out_whatever_reads_them(tmp_path, measure):
-    (tmp_path / "text").write_text("x\n" + "1\n2\n4\n" * 20)
-    program = ["sh", "-c", 'cat "$0" # {seed}', str(tmp_path / "text")]
-    done = forked.command("replicate", "-n", "3", "--warmup", "10", *measure, "--", *program)
-    assert "Only 50 observations are kept after deleting 10" in done.stderr
+    notes = notes_on_a_warm_up_of_ten(tmp_path, "x\n" + "1\n2\n4\n" * 20, *measure)
+    assert "Only 50 observations are kept after deleting 10" in notes
 
 
 def test_the_warm_up_is_judged_on_the_lines_that_a_formula_reads(tmp_path):
     lines = [f"{1 + i % 3},{'' if i % 20 else 1}" for i in range(1200)]
-    (tmp_path / "text").write_text("\n".join(["x,y", *lines]))
-    program = ["sh", "-c", 'cat "$0" # {seed}', str(tmp_path / "text")]
-    options = ["-n", "3", "--warmup", "10", "--formula", "f=mean(x * y)"]
-    done = forked.command("replicate", *options, "--", *program)
-    assert "x in f: Only 50 observations are kept" in done.stderr
+    text = "\n".join(["x,y", *lines])
+    notes = notes_on_a_warm_up_of_ten(tmp_path, text, "--formula", "f=mean(x * y)")
+    assert "x in f: Only 50 observations are kept" in notes
 
 
 def test_kept_outputs_without_their_lines_are_never_taken_for_rows(tmp_path):

@@ -231,6 +231,13 @@ def test_relative_paths_hold_after_a_change_of_folder(tmp_path, monkeypatch):
     assert counted(Study.load(tmp_path / "run")) == 3
 
 
+def served_script(script):
+    with Server(study := watching(), ANY_PORT) as server:
+        command = [sys.executable, "-W", "ignore", "-c", script, server.address]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    return study, done
+
+
 WORKERS = """
 import concurrent.futures, multiprocessing, sys
 from steadystop import Client, InputError
@@ -257,9 +264,7 @@ with Client(sys.argv[1]) as client:
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 def test_forked_workers_deliver_unasked_and_an_inherited_client_says_so_at_once():
-    with Server(study := watching(), ANY_PORT) as server:
-        command = [sys.executable, "-W", "ignore", "-c", WORKERS, server.address]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    study, done = served_script(WORKERS)
     assert (counted(study), done.stderr) == (5431, "")
     assert done.stdout.startswith("a client does not survive a fork")
 
@@ -290,9 +295,7 @@ worker.kill()
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 def test_an_idle_worker_ends_though_the_signal_does_not_wake_it():
-    with Server(study := watching(), ANY_PORT) as server:
-        command = [sys.executable, "-W", "ignore", "-c", UNWOKEN, server.address]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    study, done = served_script(UNWOKEN)
     assert (counted(study), done.stdout, done.stderr) == (37, "-15\n", "")
 
 

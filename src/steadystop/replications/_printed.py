@@ -64,8 +64,6 @@ def printed_table(outputs: Mapping[str, Any], lines: Mapping[str, Any]) -> Print
 def _match_by_position(lines_of_series: Iterable[Any]) -> bool:
     """Whether any two series are on the same lines, or on none in common."""
     distinct = {lines.tobytes(): lines for lines in lines_of_series}
-    if len(distinct) < 2:
-        return True
     every = np.concatenate(list(distinct.values()))
     return len(np.unique(every)) == len(every)
 

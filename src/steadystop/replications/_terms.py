@@ -56,6 +56,7 @@ class OutputReader:
         self._warmup = int(given_warmup(measure))
         self._kind = kind_of(measure)
         self.program = trace(self._kind, [Slot() for _ in self.series])
+        self._reads = series_in_terms(self._kind, len(self.series))
         self.meeting = self._find_meeting()
 
     def read(self, parts: list[Any], named: bool, keys: list[Any] | None) -> RunTerms | None:
@@ -86,8 +87,7 @@ class OutputReader:
         """The groups of series that make sense only row by row."""
         if self.measure.controls:
             return [self.series]
-        terms = series_in_terms(self._kind, len(self.series))
-        return [[self.series[index] for index in read] for read in terms]
+        return [[self.series[index] for index in read] for read in self._reads]
 
     def _checked(self, part: Any, label: str) -> Floats | float:
         """A series, a number, or NaN for one that is to be omitted."""
@@ -165,10 +165,11 @@ class OutputReader:
         self, tables: list[list[int]], terms: list[Any]
     ) -> list[Any] | None:
         """A row with a term such as log(0) leaves its own table. None if a term is left empty."""
-        reads = series_in_terms(self._kind, len(self.series))
         kept = list(terms)
         for table in tables:
-            its_terms = [index for index, read in enumerate(reads) if not read.isdisjoint(table)]
+            its_terms = [
+                index for index, read in enumerate(self._reads) if read.intersection(table)
+            ]
             defined = np.isfinite([terms[index] for index in its_terms]).all(axis=0)
             for index in its_terms:
                 kept[index] = terms[index][defined]
@@ -176,7 +177,7 @@ class OutputReader:
         return kept if is_usable else None
 
     def _refuse_mixing(self, tables: list[list[int]], columns: list[Any]) -> None:
-        for read in series_in_terms(self._kind, len(self.series)):
+        for read in self._reads:
             if sum(not read.isdisjoint(table) for table in tables) > 1:
                 lengths = {self.series[index]: np.size(columns[index]) for index in sorted(read)}
                 raise UnusableError(
