@@ -49,10 +49,11 @@ def _restore_signal() -> None:
 
 
 def _watch_signals() -> None:
-    """Make sure that the handler runs.
+    """Send a signal again if its handler has not run.
 
     Python runs it only when the main thread is awake. A signal that comes just before an idle
     worker blocks would never be handled, and the pool would wait for that worker for ever.
+    This does not help a worker in which an event loop has handled signals: it takes the pipe away.
     """
     if _wakeup_pipe or sys.platform == "win32":
         return
