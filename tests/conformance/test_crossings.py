@@ -582,6 +582,13 @@ def test_an_array_with_columns_of_another_meaning_is_an_array(its_columns):
     assert [result.estimate for result in monitor.result().values()] == [1, 2]
 
 
+def test_a_coordinate_of_two_dimensions_is_no_labels():
+    values = np.array([[1.0, 2.0], [3.0, 4.0]])
+    monitor = ArrayMonitor(warmup=0)
+    monitor.update_many(xarray.DataArray(values, {"k": (("t", "k"), values)}, ("t", "k")))
+    assert [result.estimate for result in monitor.result().values()] == [2, 3]
+
+
 def test_a_refused_step_does_not_fix_the_labels():
     monitor = ArrayMonitor(warmup=0)
     with pytest.raises(InputError, match="nan"):

@@ -98,11 +98,12 @@ def labels_of(data: Any) -> list[str]:
         return [str(label) for label in (data.columns if data.ndim == 2 else data.index)]
     if hasattr(type(data), "xindexes") and hasattr(data, "ndim") and data.ndim:  # xarray
         last = data.dims[-1]
-        index = data.coords[last].to_index() if last in data.coords else ()
-        return [str(label) for label in index]
+        if last not in data.coords or data.coords[last].ndim != 1:
+            return []
+        return [str(label) for label in data.coords[last].to_index()]
     for attribute in ("column_names", "columns"):  # pyarrow's `columns` are the data
         names = getattr(data, attribute) if hasattr(type(data), attribute) else None
-        if isinstance(names, list) and all(isinstance(name, str) for name in names):
+        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
             return list(names)
     return list(field_names(data))
 
