@@ -152,6 +152,21 @@ def test_a_programs_rows_stay_together_whatever_its_outputs_were_kept_for(tmp_pa
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "t,x,y\n1,2,10\n2,3,20\n" + "".join(f"{t},7,\n{t + 1},,9\n" for t in range(3, 20, 2)),
+        "x=2 y=10\nx=3 y=20\n" + "x=7 y=NA\nx=NA y=9\n" * 9,
+        "x=2\ny=10\nx=7\ny=NA\nx=3\ny=20\nx=NA\ny=9\n",
+    ],
+)
+def test_a_programs_empty_cells_hold_their_places_in_kept_outputs_too(tmp_path, text):
+    (tmp_path / "text").write_text(text)
+    formula = ["--warmup", "0", "--formula", "f=mean(x * y)"]
+    assert replicated_file(tmp_path, *formula) == ([40], 3)
+    assert replicated_file(tmp_path, *formula) == ([40], 3)
+
+
+@pytest.mark.parametrize(
     ("text", "formula", "expected"),
     [
         ("x,y\n1,10\n2,20\n9,\n,90\n", "mean(x) + mean(y)", 44),

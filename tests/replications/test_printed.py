@@ -8,7 +8,7 @@ import pytest
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
-from steadystop import replicate
+from steadystop import ReplicationError, replicate
 from steadystop.replications._printed import PrintedTable, printed_table
 
 NAN = math.nan
@@ -23,10 +23,20 @@ def printouts(draw):
     return [{name: draw(CELLS) for name in names} for names in pattern * 3]
 
 
+def printed(lines, names):
+    """None is an empty cell."""
+    outputs, places, empty = {}, {}, {}
+    for name in names:
+        cells = {i: line[name] for i, line in enumerate(lines) if name in line}
+        values = [value for value in cells.values() if value is not None]
+        outputs[name] = values[0] if len(values) == 1 else np.array(values)
+        places[name] = np.array([i for i in cells if cells[i] is not None], int)
+        empty[name] = np.array([i for i in cells if cells[i] is None], int)
+    return printed_table(outputs, places, empty)
+
+
 def estimate(lines, formula, names):
-    places = {name: [i for i, line in enumerate(lines) if name in line] for name in names}
-    outputs = {name: np.array([lines[i][name] for i in places[name]]) for name in names}
-    table = printed_table(outputs, {name: np.array(places[name]) for name in names})
+    table = printed(lines, names)
     return replicate(lambda rng: table, n=2, formula=formula, warmup=0, nan_policy="omit").estimate
 
 
@@ -61,6 +71,58 @@ def test_a_gap_takes_its_own_row_whatever_else_is_printed(lines, names):
 def test_series_on_alternate_lines_have_their_own_gaps(names):
     lines = [{"x": 1, "u": 0}, {"y": 10, "u": 0}, {"x": NAN}, {"y": 30}]
     assert estimate(lines, "mean(x) + mean(y)", names) == 21
+
+
+def test_a_first_line_with_both_series_does_not_stand_for_them():
+    lines = [{"x": 0.1, "y": 0.1}, *[{"x": 10}] * 50, *[{"y": 10}] * 50]
+    with pytest.raises(ReplicationError, match="each on 51 lines or more, but share only 1;"):
+        estimate(lines, "mean(x * y)", "xy")
+    assert estimate(lines, "mean(x) + mean(y)", "xy") == pytest.approx(2 * 500.1 / 51)
+
+
+@given(st.lists(st.tuples(CELLS | st.none(), CELLS | st.none()), min_size=2), st.booleans())
+@example([(1, None), (None, 10), (2, None), (None, 20)], True)
+@example([(1, None), (2, 10), (None, 20)], False)
+@example([(3, 5), *[(1, None), (None, 10)] * 9], True)
+def test_empty_cells_hold_their_places_however_many_they_are(rows, on_one_line):
+    assume(all(len(column) - column.count(None) != 1 for column in zip(*rows, strict=True)))
+    if on_one_line:
+        lines = [{"x": x, "y": y} for x, y in rows]
+    else:
+        lines = [line for x, y in rows for line in ({"x": x}, {"y": y})]
+    products = [x * y for x, y in rows if x and y and not math.isnan(x * y)]
+    expected = pytest.approx(fmean(products)) if products else None
+    assert estimate(lines, "mean(x * y)", "xy") == expected
+
+
+def test_a_table_with_no_whole_row_is_refused_unless_it_may_be_omitted():
+    table = printed([{"x": 1, "y": None}, {"x": None, "y": 1}] * 2, "xy")
+    with pytest.raises(ReplicationError, match="no row has its output 'x' and its output 'y'"):
+        replicate(lambda rng: table, n=2, formula="mean(x * y)", warmup=0)
+
+
+def test_series_on_other_lines_are_matched_only_if_their_cells_are_as_many():
+    lines = [{"x": 1}, {"y": None}, {"x": 2}, {"y": 10}, {"y": 20}]
+    with pytest.raises(ReplicationError, match="share no line and differ in length"):
+        estimate(lines, "mean(x * y)", "xy")
+
+
+@pytest.mark.parametrize("events", [[1, 3], [3, 1]])
+def test_an_event_that_happened_once_is_not_spread_over_every_row(events):
+    def days():
+        for count in events:
+            yield printed([{"x": i, "y": 10 if i < count else None} for i in range(5)], "xy")
+
+    outputs = days()
+    with pytest.raises(ReplicationError, match="'y' has one value in some replications"):
+        replicate(lambda rng: next(outputs), n=2, formula="mean(x * y)", warmup=0)
+    outputs = days()
+    apart = replicate(lambda rng: next(outputs), n=2, formula="mean(x) * mean(y)", warmup=0)
+    assert apart.estimate == 20
+
+
+def test_a_total_goes_with_every_row():
+    assert estimate([{"x": 1}, {"x": 3}, {"y": 4}], "mean(x / y)", "xy") == 0.5
 
 
 def test_series_kept_without_their_lines_stand_by_themselves():

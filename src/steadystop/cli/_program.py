@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -67,16 +67,17 @@ class Program:
         if any(name.isdecimal() for name in wanted):  # a position is counted among all columns
             wanted = ()
         reader = Reader(ReadRequest(wanted, omit=self.omit))
-        columns, lines = _columns(reader, file)
+        columns, lines, empty = _columns(reader, file)
         for name in columns:
             unit = reader.rows.units.get(name, "")
             check_unit(f"the values of {name!r}", unit, _launcher.units)
         if not self.notes:
             self.notes[:] = reader.report()
         if wanted:
-            spelled = reader.rows.columns.found
-            columns = {name: columns.get(spelled.get(name, name), np.empty(0)) for name in wanted}
-            lines = {name: lines.get(spelled.get(name, name), np.empty(0, int)) for name in wanted}
+            spelled = {name: reader.rows.columns.found.get(name, name) for name in wanted}
+            columns = {name: columns.get(spelled[name], np.empty(0)) for name in wanted}
+            lines = {name: lines.get(spelled[name], np.empty(0, int)) for name in wanted}
+            empty = {name: empty.get(spelled[name], np.empty(0, int)) for name in wanted}
         else:  # a program may echo its seed, which is no output
             columns = {name: y for name, y in columns.items() if not (y == seed).all()}
         if not columns:
@@ -84,23 +85,29 @@ class Program:
         outputs = {name: y[0] if len(y) == 1 else y for name, y in columns.items()}
         if list(outputs) == [SINGLE] and not self.names:
             return outputs[SINGLE]
-        return printed_table(outputs, lines)
+        return printed_table(outputs, lines, empty)
 
 
-def _columns(reader: Reader, file: IO[bytes]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Each column without its empty cells, and the line of each cell that is left."""
+def _columns(reader: Reader, file: IO[bytes]) -> list[dict[str, Any]]:
+    """Each column without its empty cells, the lines of its values, and those of the empty ones."""
     cells = defaultdict(list)
     lines = defaultdict(list)
+    empty = defaultdict(list)
     file.seek(0)
     for block in reader.read_file(file):
         if block.levels:
             raise InputError("its values hold over time; print their time average")
         for name, values in block.columns.items():
             filled = ~np.isnan(values) & (values != NULL)
+            is_empty = values == NULL if block.sparse else ~filled
             cells[name].append(values[filled])
             lines[name].append(block.lines[filled])
-    columns = {name: np.concatenate(pieces) for name, pieces in cells.items()}
-    return columns, {name: np.concatenate(pieces) for name, pieces in lines.items()}
+            empty[name].append(block.lines[is_empty])
+    return [_whole(cells), _whole(lines), _whole(empty)]
+
+
+def _whole(pieces_by_name: Mapping[str, list[Any]]) -> dict[str, Any]:
+    return {name: np.concatenate(pieces) for name, pieces in pieces_by_name.items()}
 
 
 def is_program(words: Sequence[str]) -> bool:

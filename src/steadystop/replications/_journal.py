@@ -2,7 +2,7 @@
 
 It is JSON Lines: a header, then a line for each replication. NaN and infinity are stored as null.
 Version 2 added the origin to each line. Lines from version 1 stay as they are, without one.
-A program's line may also have the `lines` of its `PrintedTable`.
+A program's line may also have the `lines` and `empty` of its `PrintedTable`.
 """
 
 import json
@@ -103,6 +103,8 @@ class Journal(UserDict[Any, Any]):
             del row["written"]
         if isinstance(output, PrintedTable) and output.lines is not None:
             row["lines"] = {name: its.tolist() for name, its in output.lines.items()}
+            if output.empty:
+                row["empty"] = {name: its.tolist() for name, its in output.empty.items()}
         with self.path.open("a", encoding="ascii") as file:
             file.write(json.dumps(row) + "\n")
 
@@ -162,7 +164,7 @@ class Journal(UserDict[Any, Any]):
             origin = Origin(str(row["code"]), str(row["place"]), written)
         output = self._output(row["output"])
         if self._of_program and isinstance(output, dict):
-            output = _printed(output, row.get("lines"))
+            output = _printed(output, row.get("lines"), row.get("empty", {}))
         self.data[key] = output
         self.stored_origins[key] = origin
 
@@ -227,14 +229,15 @@ def _index(row: Any) -> int:
     return index
 
 
-def _printed(output: dict[str, Any], stored_lines: Any) -> PrintedTable:
+def _printed(output: dict[str, Any], stored_lines: Any, stored_empty: Any) -> PrintedTable:
     if stored_lines is None:
         return PrintedTable(output, None)
     lines = {name: np.array(its, int) for name, its in dict(stored_lines).items()}
     for name, values in output.items():
         if lines and isinstance(values, np.ndarray) and lines[name].shape != values.shape:
             raise ValueError(name)
-    return PrintedTable(output, lines)
+    empty = {name: np.array(its, int).ravel() for name, its in dict(stored_empty).items()}
+    return PrintedTable(output, lines, empty)
 
 
 def to_json(output: Any) -> Any:

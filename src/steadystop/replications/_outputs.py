@@ -11,7 +11,7 @@ import numpy as np
 from steadystop._errors import InputError, unknown
 from steadystop.measures._estimate import Sample
 from steadystop.measures.kinds import kind_of
-from steadystop.replications._printed import PrintedTable
+from steadystop.replications._printed import PrintedForms, PrintedTable
 from steadystop.replications._replication import Pair
 from steadystop.replications._terms import OutputReader, RunTerms
 from steadystop.replications._unusable import UnusableError
@@ -81,6 +81,7 @@ class OutputTable:
         self._first_names: set[str] = set()  # of the first output, if `_open`
         self._readers: dict[str, OutputReader] = {}
         self._columns: dict[str, SampleColumn] = {}
+        self._printed_forms = PrintedForms()
         self._lone: str | None = None  # the only measure, if it reads an output with no name
 
     def add(self, output: Any) -> None:
@@ -152,6 +153,7 @@ class OutputTable:
         for name, reader in self._readers.items():
             keys = None
             if isinstance(output, PrintedTable) and len(reader.series) > 1:
+                self._printed_forms.check(output, reader.meeting)
                 lined_up = output.lined_up(reader.meeting)
                 parts = self._parts(lined_up.outputs, reader.series)
                 keys = [lined_up.keys.get(series) for series in reader.series]

@@ -8,6 +8,11 @@ import numpy as np
 
 from steadystop.replications._unusable import UnusableError
 
+_NO_LINES = np.empty(0, int)
+_ADVICE = (
+    "print them on the same lines, or give each a statistic of its own, as in mean(a) + mean(b)"
+)
+
 
 class LinedUp(NamedTuple):
     outputs: dict[str, Any]
@@ -18,17 +23,23 @@ class PrintedTable(dict[str, Any]):
     """A number or a series by name. A series lacks its empty cells, so its length proves nothing.
 
     `lines` has the line of each value of each series. It is empty where all are on the same lines,
-    and None where it was not recorded.
+    and None where it was not recorded. `empty` has the lines of their empty cells.
     """
 
-    def __init__(self, outputs: Mapping[str, Any], lines: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self,
+        outputs: Mapping[str, Any],
+        lines: Mapping[str, Any] | None,
+        empty: Mapping[str, Any] | None = None,
+    ) -> None:
         super().__init__(outputs)
         self.lines = lines
+        self.empty = empty or {}
 
     def lined_up(self, meeting: Iterable[Sequence[str]]) -> LinedUp:
-        """The outputs, with series that meet in a statistic cut to the lines that have them all."""
+        """The outputs, with series that meet in a statistic cut to the rows that have them all."""
         outputs = dict(self)
-        groups = _joined([name for name in names if self._is_series(name)] for names in meeting)
+        groups = _joined([name for name in names if self.is_series(name)] for names in meeting)
         if self.lines is None:
             if groups:
                 raise UnusableError(f"its outputs {groups[0]} were kept without their lines")
@@ -38,34 +49,94 @@ class PrintedTable(dict[str, Any]):
 
         keys: dict[str, Hashable] = {name: lines.tobytes() for name, lines in self.lines.items()}
         for names in groups:
-            their_lines = [self.lines[name] for name in names]
-            shared = reduce(np.intersect1d, their_lines)
-            if len(shared):
-                for name, lines in zip(names, their_lines, strict=True):
-                    kept = np.isin(lines, shared)
-                    outputs[name] = self[name][kept]
-                    keys[name] = lines[kept].tobytes()
-            elif _match_by_position(their_lines):
-                keys |= dict.fromkeys(names, tuple(names))
-            else:
-                raise UnusableError(f"none of its lines has all of {names}, as a row would need")
+            group = self._cut({name: self.lines[name] for name in names})
+            outputs |= group.outputs
+            keys |= group.keys
         return LinedUp(outputs, keys)
 
-    def _is_series(self, name: str) -> bool:
+    def is_series(self, name: str) -> bool:
         return isinstance(self.get(name), np.ndarray)
 
+    def _cut(self, lines: dict[str, Any]) -> LinedUp:
+        """An empty cell holds its place in a row. A line that lacks the name says nothing of it."""
+        cells = {
+            name: np.sort(np.concatenate([its_lines, self.empty.get(name, _NO_LINES)]))
+            for name, its_lines in lines.items()
+        }
+        shared = len(reduce(np.intersect1d, cells.values()))
+        if shared:
+            _check_overlap(cells, shared)
+            rows = lines
+        else:
+            _check_match_by_position(cells)
+            rows = {name: np.searchsorted(cells[name], lines[name]) for name in lines}
 
-def printed_table(outputs: Mapping[str, Any], lines: Mapping[str, Any]) -> PrintedTable:
+        whole_rows = reduce(np.intersect1d, rows.values())
+        cut = LinedUp({}, {})
+        for name, its_rows in rows.items():
+            kept = np.isin(its_rows, whole_rows)
+            cut.outputs[name] = self[name][kept]
+            cut.keys[name] = its_rows[kept].tobytes() if shared else tuple(lines)
+        return cut
+
+
+def printed_table(
+    outputs: Mapping[str, Any], lines: Mapping[str, Any], empty: Mapping[str, Any]
+) -> PrintedTable:
+    """Keeps no more of the lines than it takes to make rows."""
     of_series = {name: lines[name] for name in outputs if isinstance(outputs[name], np.ndarray)}
     distinct = {its_lines.tobytes() for its_lines in of_series.values()}
-    return PrintedTable(outputs, of_series if len(distinct) > 1 else {})
+    if len(distinct) <= 1:
+        return PrintedTable(outputs, {})
+    with_gaps = {name: empty[name] for name in of_series if len(empty.get(name, ()))}
+    return PrintedTable(outputs, of_series, with_gaps)
 
 
-def _match_by_position(lines_of_series: Iterable[Any]) -> bool:
-    """Whether any two series are on the same lines, or on none in common."""
-    distinct = {lines.tobytes(): lines for lines in lines_of_series}
+class PrintedForms:
+    """Refuses a name that is a number in one replication and a series in another.
+
+    A number goes with every row, which is wrong for a rare event that happened just once.
+    """
+
+    def __init__(self) -> None:
+        self._spread: set[str] = set()  # over the rows of a series that they meet
+        self._repeated: set[str] = set()
+
+    def check(self, table: PrintedTable, meeting: Iterable[Sequence[str]]) -> None:
+        for names in meeting:
+            series = [name for name in names if table.is_series(name)]
+            repeated = [name for name in series if len(table[name]) > 1]
+            self._repeated.update(repeated)
+            if repeated:
+                self._spread.update(name for name in names if name in table and name not in series)
+        unclear = sorted(self._spread & self._repeated)
+        if unclear:
+            raise UnusableError(
+                f"its output {unclear[0]!r} has one value in some replications and several in "
+                "others, so it is not known which rows a single one belongs to; print it on every "
+                "line, or give it a statistic of its own"
+            )
+
+
+def _check_overlap(cells: dict[str, Any], shared: int) -> None:
+    """A few lines in common, such as one with the initial state, do not make a table."""
+    shortest = min(len(np.unique(lines)) for lines in cells.values())
+    if 2 * shared < shortest:
+        raise UnusableError(
+            f"its outputs {list(cells)} are each on {shortest:,} lines or more, but share only "
+            f"{shared:,}; {_ADVICE}"
+        )
+
+
+def _check_match_by_position(cells: dict[str, Any]) -> None:
+    """Any two series must be on the same lines or on none in common, and equally long."""
+    distinct = {lines.tobytes(): lines for lines in cells.values()}
     every = np.concatenate(list(distinct.values()))
-    return len(np.unique(every)) == len(every)
+    if len(np.unique(every)) < len(every):
+        raise UnusableError(f"none of its lines has all of {list(cells)}, as a row would need")
+    lengths = {name: len(lines) for name, lines in cells.items()}
+    if len(set(lengths.values())) > 1:
+        raise UnusableError(f"its outputs share no line and differ in length, {lengths}; {_ADVICE}")
 
 
 def _joined(groups: Iterable[Sequence[str]]) -> list[list[str]]:

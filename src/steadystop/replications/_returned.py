@@ -31,7 +31,9 @@ def plain_output(output: Any) -> Any:
     if parts is None:
         return _plain_part(output)
     plain = {str(name): _plain_part(part) for name, part in parts.items()}
-    return PrintedTable(plain, output.lines) if isinstance(output, PrintedTable) else plain
+    if isinstance(output, PrintedTable):
+        return PrintedTable(plain, output.lines, output.empty)
+    return plain
 
 
 def _plain_part(part: Any) -> Any:

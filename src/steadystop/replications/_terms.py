@@ -189,6 +189,8 @@ class OutputReader:
     def _after_warmup(self, columns: Sequence[Floats], labels: list[str]) -> Batch:
         """The warm-up counts places in the series, as Welch's plot does, gaps included."""
         length = len(columns[0])
+        if not length and len(labels) > 1 and not self._omit:
+            raise UnusableError(f"no row has its {' and its '.join(labels)}; {_HINT}")
         if length <= self._warmup and (self._warmup or not self._omit):
             raise UnusableError(
                 f"its {labels[0]} has {length:,} observations, so a warm-up of {self._warmup:,} "
