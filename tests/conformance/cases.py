@@ -117,15 +117,16 @@ class Case:
     def parts(self):
         return [slice(start, start + self.chunk) for start in range(0, self.rows, self.chunk)]
 
-    def kept(self, name, stream, part=slice(None), by_place=False):
+    def kept(self, name, stream, part=slice(None), by_place=False, together=None):
         """What the manual says is left for a kind: whole rows, after the warm-up.
 
         That counts observations, or in a series that a model returns, it goes `by_place`.
+        A row is whole if it has the series `together`, which by default are all of the kind's.
         """
         rows = {series: values[part] for series, values in self.columns(stream).items()}
         times = self.seconds(stream)[part].astype(float)
         rows["span"] = np.diff(times, prepend=times[0])
-        whole = np.isfinite([rows[series] for series in KINDS[name].series]).all(0)
+        whole = np.isfinite([rows[series] for series in together or KINDS[name].series]).all(0)
         rows = {series: values[whole] for series, values in rows.items()}
         if "level" not in KINDS[name].traits:
             start = whole[: self.warmup].sum() if by_place else self.warmup

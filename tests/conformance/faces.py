@@ -31,7 +31,7 @@ from steadystop import (
 from tests.cli import forked
 from tests.cli.support import run
 from tests.conformance.cases import BREAKS, measure
-from tests.conformance.kinds import ManyRuns, OneRun
+from tests.conformance.kinds import KINDS, ManyRuns, OneRun
 from tests.net.support import serving
 
 RUN_LENGTH = 30  # rows of a replication that gives a series
@@ -321,12 +321,26 @@ def long_run(case, name):
     return OneRun([case.kept(name, stream) for stream in range(case.streams)])
 
 
-def short_runs(case, name, by_place=False):
-    parts = [slice(start, start + RUN_LENGTH) for start in range(0, case.rows, RUN_LENGTH)]
-    return ManyRuns([case.kept(name, 0, part, by_place) for part in parts])
+def run_parts(case):
+    return [slice(start, start + RUN_LENGTH) for start in range(0, case.rows, RUN_LENGTH)]
 
 
-returned_runs = partial(short_runs, by_place=True)
+def short_runs(case, name):
+    return ManyRuns([case.kept(name, 0, part) for part in run_parts(case)])
+
+
+def model_runs(case, name, by_place=False):
+    """In the outputs of a model, a control has its own gaps."""
+
+    def kept(part):
+        if "controls" not in KINDS[name].settings:
+            return case.kept(name, 0, part, by_place)
+        return {each: case.kept(name, 0, part, by_place, [each])[each] for each in "xy"}
+
+    return ManyRuns([kept(part) for part in run_parts(case)])
+
+
+returned_runs = partial(model_runs, by_place=True)
 
 
 class Face(NamedTuple):
@@ -472,9 +486,9 @@ FACES = {
     "steadystop watch": Face(watch, "watch-command", f"{ALL} file stops"),
     "steadystop serve": Face(serve, "serve-command", f"{ALL} slow"),
     "steadystop replicate": Face(
-        replicate_command, "replicate-command", "rows file slow", kept=short_runs
+        replicate_command, "replicate-command", "rows file slow", kept=model_runs
     ),
     "steadystop select": Face(
-        single(select_command), "select-command", "file slow", UNRANKED, short_runs
+        single(select_command), "select-command", "file slow", UNRANKED, model_runs
     ),
 }

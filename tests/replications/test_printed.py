@@ -107,18 +107,55 @@ def test_series_on_other_lines_are_matched_only_if_their_cells_are_as_many():
         estimate(lines, "mean(x * y)", "xy")
 
 
-@pytest.mark.parametrize("events", [[1, 3], [3, 1]])
+@pytest.mark.parametrize("events", [[1, 3], [3, 1], [0, 1], [1, 0]])
 def test_an_event_that_happened_once_is_not_spread_over_every_row(events):
     def days():
         for count in events:
             yield printed([{"x": i, "y": 10 if i < count else None} for i in range(5)], "xy")
 
+    settings = {"n": 2, "warmup": 0, "nan_policy": "omit"}
     outputs = days()
     with pytest.raises(ReplicationError, match="'y' has one value in some replications"):
-        replicate(lambda rng: next(outputs), n=2, formula="mean(x * y)", warmup=0)
+        replicate(lambda rng: next(outputs), formula="mean(x * y)", **settings)
     outputs = days()
-    apart = replicate(lambda rng: next(outputs), n=2, formula="mean(x) * mean(y)", warmup=0)
+    apart = replicate(lambda rng: next(outputs), formula="mean(x) * mean(y)", **settings)
     assert apart.estimate == 20
+
+
+def test_a_kept_output_that_is_not_reached_refuses_nothing():
+    tables = [printed([{"x": 1, "y": 2}] * count + [{"x": 5}], "xy") for count in (2, 3, 1)]
+    outputs = iter(tables)
+    kept = {}
+
+    def day(rng):
+        return next(outputs)
+
+    replicate(day, n=3, formula="mean(x) * mean(y)", warmup=0, outputs=kept)
+    assert replicate(day, n=2, formula="mean(x * y)", warmup=0, outputs=kept).estimate == 2
+
+
+@pytest.mark.parametrize(
+    "output",
+    [
+        printed([{"x": 1, "y": 1.5}, {"x": 10, "y": None}, {"x": 4, "y": 0.5}], "xy"),
+        printed([{"y": 1}, {"x": 4}, {"y": 0.5}, {"x": 6}, {"y": 1.5}], "xy"),
+        {"x": [1, 10, 4], "y": [1.5, NAN, 0.5]},
+    ],
+)
+def test_a_control_does_not_choose_the_rows_of_what_it_controls(output):
+    found = replicate(lambda rng: output, n=2, controls={"y": 1}, warmup=0, nan_policy="omit")
+    assert found["x"].estimate == 5
+
+
+def test_outputs_that_come_and_go_are_to_be_named():
+    outputs = iter([printed([{"x": 1, "y": 2}], "xy"), printed([{"x": 1}], "x")])
+    with pytest.raises(ReplicationError, match="name the outputs with --column"):
+        replicate(lambda rng: next(outputs), n=2)
+
+
+def test_a_gap_is_refused_under_the_name_of_its_series():
+    with pytest.raises(ReplicationError, match="in its outputs, 'y': observation 2 is nan"):
+        replicate(lambda rng: {"x": [1, 2], "y": [1, NAN]}, n=2, formula="mean(x * y)", warmup=0)
 
 
 def test_a_total_goes_with_every_row():

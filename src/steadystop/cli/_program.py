@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from tempfile import TemporaryFile
 from threading import Event
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -88,8 +88,13 @@ class Program:
         return printed_table(outputs, lines, empty)
 
 
-def _columns(reader: Reader, file: IO[bytes]) -> list[dict[str, Any]]:
-    """Each column without its empty cells, the lines of its values, and those of the empty ones."""
+class _Columns(NamedTuple):
+    values: dict[str, Any]  # without the empty cells
+    lines: dict[str, Any]  # of the values
+    empty: dict[str, Any]  # the lines of the empty cells
+
+
+def _columns(reader: Reader, file: IO[bytes]) -> _Columns:
     cells = defaultdict(list)
     lines = defaultdict(list)
     empty = defaultdict(list)
@@ -103,7 +108,7 @@ def _columns(reader: Reader, file: IO[bytes]) -> list[dict[str, Any]]:
             cells[name].append(values[filled])
             lines[name].append(block.lines[filled])
             empty[name].append(block.lines[is_empty])
-    return [_whole(cells), _whole(lines), _whole(empty)]
+    return _Columns(_whole(cells), _whole(lines), _whole(empty))
 
 
 def _whole(pieces_by_name: Mapping[str, list[Any]]) -> dict[str, Any]:

@@ -186,7 +186,7 @@ class Experiment:
         usable = {}
         for index in sorted(self.outputs):
             with suppress(UnusableError):
-                self.table.row(self.outputs[index])
+                self.table.trial_row(self.outputs[index])
                 usable[index] = self.outputs[index]
         for index in self.outputs.keys() - usable.keys():
             del self.outputs[index]

@@ -117,7 +117,15 @@ class OutputTable:
         return {name: kind_of(measure).paired(antithetic) for name, measure in measures.items()}
 
     def row(self, output: Any) -> dict[str, RunTerms | None]:
-        """What a replication gives each measure; None where it is omitted."""
+        """What the next replication gives each measure; None where it is omitted."""
+        row = self.trial_row(output)
+        if isinstance(output, PrintedTable):
+            for reader in self._readers.values():
+                self._printed_forms.add(output, reader.meeting)
+        return row
+
+    def trial_row(self, output: Any) -> dict[str, RunTerms | None]:
+        """The same for a stored replication, which may never be reached."""
         if isinstance(output, Pair) != self._paired:
             raise InputError("outputs from replicate, compare and antithetic pairs cannot be mixed")
         if not self._paired:
@@ -146,14 +154,14 @@ class OutputTable:
         if self._open:
             names = output.keys() if named else {SINGLE}
             if names != self._first_names:
-                raise UnusableError(
-                    f"it returned {list(names)}, but the first {sorted(self._first_names)}"
-                )
+                problem = f"it returned {list(names)}, but the first {sorted(self._first_names)}"
+                if isinstance(output, PrintedTable):  # whose reader leaves out a constant column
+                    problem += "; name the outputs with --column"
+                raise UnusableError(problem)
         row = {}
         for name, reader in self._readers.items():
             keys = None
             if isinstance(output, PrintedTable) and len(reader.series) > 1:
-                self._printed_forms.check(output, reader.meeting)
                 lined_up = output.lined_up(reader.meeting)
                 parts = self._parts(lined_up.outputs, reader.series)
                 keys = [lined_up.keys.get(series) for series in reader.series]

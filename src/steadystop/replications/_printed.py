@@ -63,21 +63,18 @@ class PrintedTable(dict[str, Any]):
             name: np.sort(np.concatenate([its_lines, self.empty.get(name, _NO_LINES)]))
             for name, its_lines in lines.items()
         }
-        shared = len(reduce(np.intersect1d, cells.values()))
-        if shared:
-            _check_overlap(cells, shared)
-            rows = lines
+        shared = reduce(np.intersect1d, cells.values())
+        keys: dict[str, Hashable]
+        if len(shared):
+            _check_overlap(cells, len(shared))
+            kept = _in_whole_rows(lines)
+            keys = {name: lines[name][kept[name]].tobytes() for name in lines}
         else:
             _check_match_by_position(cells)
-            rows = {name: np.searchsorted(cells[name], lines[name]) for name in lines}
-
-        whole_rows = reduce(np.intersect1d, rows.values())
-        cut = LinedUp({}, {})
-        for name, its_rows in rows.items():
-            kept = np.isin(its_rows, whole_rows)
-            cut.outputs[name] = self[name][kept]
-            cut.keys[name] = its_rows[kept].tobytes() if shared else tuple(lines)
-        return cut
+            positions = {name: np.searchsorted(cells[name], lines[name]) for name in lines}
+            kept = _in_whole_rows(positions)
+            keys = dict.fromkeys(lines, tuple(lines))
+        return LinedUp({name: self[name][kept[name]] for name in lines}, keys)
 
 
 def printed_table(
@@ -100,22 +97,27 @@ class PrintedForms:
 
     def __init__(self) -> None:
         self._spread: set[str] = set()  # over the rows of a series that they meet
-        self._repeated: set[str] = set()
+        self._series: set[str] = set()
 
-    def check(self, table: PrintedTable, meeting: Iterable[Sequence[str]]) -> None:
+    def add(self, table: PrintedTable, meeting: Iterable[Sequence[str]]) -> None:
         for names in meeting:
             series = [name for name in names if table.is_series(name)]
-            repeated = [name for name in series if len(table[name]) > 1]
-            self._repeated.update(repeated)
-            if repeated:
-                self._spread.update(name for name in names if name in table and name not in series)
-        unclear = sorted(self._spread & self._repeated)
+            self._series.update(series)
+            if any(len(table[name]) for name in series):
+                self._spread.update(name for name in names if name not in series)
+        unclear = sorted(self._spread & self._series)
         if unclear:
             raise UnusableError(
-                f"its output {unclear[0]!r} has one value in some replications and several in "
-                "others, so it is not known which rows a single one belongs to; print it on every "
-                "line, or give it a statistic of its own"
+                f"its output {unclear[0]!r} has one value in some replications but not in all, so "
+                "it is not known which rows a single one belongs to; print it on every line, or "
+                "give it a statistic of its own"
             )
+
+
+def _in_whole_rows(rows: dict[str, Any]) -> dict[str, Any]:
+    """From the row of each value of each series, a mask of those in a row that has them all."""
+    whole = reduce(np.intersect1d, rows.values())
+    return {name: np.isin(its_rows, whole) for name, its_rows in rows.items()}
 
 
 def _check_overlap(cells: dict[str, Any], shared: int) -> None:

@@ -175,7 +175,7 @@ class Selection:
         for (name, index), output in list(self.outputs.items()):
             if name in places:
                 with suppress(UnusableError):
-                    self._tables[places[name]].row(output)
+                    self._tables[places[name]].trial_row(output)
                     usable[index * len(places) + places[name]] = output
                     continue
                 del self.outputs[name, index]

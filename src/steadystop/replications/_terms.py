@@ -57,7 +57,8 @@ class OutputReader:
         self._kind = kind_of(measure)
         self.program = trace(self._kind, [Slot() for _ in self.series])
         self._reads = series_in_terms(self._kind, len(self.series))
-        self.meeting = self._find_meeting()
+        # The groups of series that make sense only row by row.
+        self.meeting = [[self.series[index] for index in read] for read in self._reads]
 
     def read(self, parts: list[Any], named: bool, keys: list[Any] | None) -> RunTerms | None:
         """`parts` has a number or an array for each series. None if the replication is omitted.
@@ -72,6 +73,8 @@ class OutputReader:
         if not any(isinstance(column, np.ndarray) for column in columns):
             return self._of_numbers(columns)
         self.had_series = True
+        if self.measure.controls:  # only their means are used, so their gaps are their own
+            keys = self.series
         tables = _tables(columns, keys or [None] * len(columns))
         if len(tables) == 1:
             kept = self._of_rows(np.broadcast_arrays(*columns), labels)
@@ -82,12 +85,6 @@ class OutputReader:
         means = [float(np.mean(term)) for term in kept]
         spreads = [float(np.std(term)) for term in kept] if reads_rows(self.measure) else None
         return RunTerms(means, means[0], spreads)
-
-    def _find_meeting(self) -> list[list[str]]:
-        """The groups of series that make sense only row by row."""
-        if self.measure.controls:
-            return [self.series]
-        return [[self.series[index] for index in read] for read in self._reads]
 
     def _checked(self, part: Any, label: str) -> Floats | float:
         """A series, a number, or NaN for one that is to be omitted."""
@@ -131,7 +128,7 @@ class OutputReader:
 
     def _of_rows(self, columns: Sequence[Floats], labels: list[str]) -> list[Floats] | None:
         """The terms of series of one length. None if all rows are gaps."""
-        batch = self._after_warmup(columns, labels)
+        batch = self._after_warmup(dict(zip(self.series, columns, strict=True)), labels)
         with _blamed_on(labels):
             piece = Chunk(self._kind, batch, list(batch.series), Position(self._warmup)).take()
         return piece.terms if piece.n else None
@@ -144,7 +141,8 @@ class OutputReader:
         kept = list(columns)
         for table in tables:
             its_labels = [labels[index] for index in table]
-            batch = self._after_warmup([columns[index] for index in table], its_labels)
+            its_columns = {self.series[index]: columns[index] for index in table}
+            batch = self._after_warmup(its_columns, its_labels)
             before = Position(self._warmup)
             with _blamed_on(its_labels):
                 rows = observe(batch, list(batch.series), before, omit=self._omit, timed=False)
@@ -186,20 +184,23 @@ class OutputReader:
                     "in mean(a) + mean(b)"
                 )
 
-    def _after_warmup(self, columns: Sequence[Floats], labels: list[str]) -> Batch:
+    def _after_warmup(self, columns: dict[str, Floats], labels: list[str]) -> Batch:
         """The warm-up counts places in the series, as Welch's plot does, gaps included."""
-        length = len(columns[0])
+        length = min(map(len, columns.values()))
         if not length and len(labels) > 1 and not self._omit:
-            raise UnusableError(f"no row has its {' and its '.join(labels)}; {_HINT}")
+            raise UnusableError(
+                f"no row has its {' and its '.join(labels)}; give each a statistic of its own, as "
+                "in mean(a) + mean(b), or skip such replications with nan_policy='omit'"
+            )
         if length <= self._warmup and (self._warmup or not self._omit):
             raise UnusableError(
                 f"its {labels[0]} has {length:,} observations, so a warm-up of {self._warmup:,} "
                 "leaves none"
             )
-        names = labels if len(labels) > 1 else [""]
+        names = list(columns) if len(columns) > 1 else [""]
         series = {
             name: Series(read_series(column[self._warmup :]), in_rows=True)
-            for name, column in zip(names, columns, strict=True)
+            for name, column in zip(names, columns.values(), strict=True)
         }
         return Batch(series)
 
