@@ -210,6 +210,15 @@ def test_a_run_with_undefined_rows_is_omitted_only_if_nothing_is_left(x, z, expe
     assert (result.estimate, result.omitted) == (expected, 0 if expected else 3)
 
 
+def test_a_total_that_is_sometimes_missing_may_be_omitted(tmp_path):
+    script = 'cd "$0"; echo x=9; echo x=1; echo x=3; mkdir {seed}; test $(ls | wc -l) = 2'
+    program = ["sh", "-c", f"{script} && echo y=NA || echo y=4", str(tmp_path)]
+    options = ["-n", "4", "--warmup", "1", "--nan-policy", "omit", "--json"]
+    done = forked.command("replicate", *options, "--formula", "f=mean(x / y)", "--", *program)
+    result = json.loads(done.stdout)["metrics"]["f"]
+    assert (result["estimate"], result["omitted"]) == (0.5, 1)
+
+
 def notes_on_a_warm_up_of_ten(folder, text, *measure):
     (folder / "text").write_text(text)
     program = ["sh", "-c", 'cat "$0" # {seed}', str(folder / "text")]

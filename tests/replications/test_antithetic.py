@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from steadystop import InputError, Measure, compare, replicate, select_best
+from steadystop import InputError, Measure, ReplicationError, compare, replicate, select_best
 from steadystop.replications._inversion import SAMPLERS, Inverting
 
 CALLS = {
@@ -273,3 +273,8 @@ def test_probabilities_formulas_and_selection():
             replicate(model, n=5, measures={"x": measure}, antithetic=True)
     with pytest.raises(InputError, match="paired already"):
         compare(model, model, antithetic=True)
+
+
+def test_a_first_pair_that_is_unusable_is_reported():
+    with pytest.raises(ReplicationError, match="its output 'x' is nan"):
+        replicate(lambda rng: {"x": np.nan}, n=4, antithetic=True)

@@ -158,6 +158,19 @@ def test_a_gap_is_refused_under_the_name_of_its_series():
         replicate(lambda rng: {"x": [1, 2], "y": [1, NAN]}, n=2, formula="mean(x * y)", warmup=0)
 
 
+@pytest.mark.filterwarnings("ignore:warmup has no effect")  # all that the first run can show
+@pytest.mark.parametrize("counts", [[1, 4], [4, 1]])
+def test_a_series_of_one_value_does_not_escape_the_warm_up(counts):
+    outputs = (printed([{"x": 100}, *[{"x": 1}] * (count - 1)], "x") for count in counts)
+    with pytest.raises(ReplicationError, match="just one value in some replications"):
+        replicate(lambda rng: next(outputs), n=2, warmup=2)
+
+
+def test_an_empty_series_is_blamed_and_not_the_number_beside_it():
+    with pytest.raises(ReplicationError, match="its output 'y' has 0 observations"):
+        replicate(lambda rng: {"x": 3.0, "y": []}, n=2, formula="mean(x) / mean(y)", warmup=0)
+
+
 def test_a_total_goes_with_every_row():
     assert estimate([{"x": 1}, {"x": 3}, {"y": 4}], "mean(x / y)", "xy") == 0.5
 

@@ -1,5 +1,6 @@
 """A model that is a program: run once a replication, with its standard output for the reader."""
 
+import math
 import os
 import shlex
 import subprocess
@@ -82,10 +83,19 @@ class Program:
             columns = {name: y for name, y in columns.items() if not (y == seed).all()}
         if not columns:
             raise InputError("only its seed was found; name an output with --column")
-        outputs = {name: y[0] if len(y) == 1 else y for name, y in columns.items()}
+        outputs = {name: _output(values, empty[name]) for name, values in columns.items()}
         if list(outputs) == [SINGLE] and not self.names:
             return outputs[SINGLE]
         return printed_table(outputs, lines, empty)
+
+
+def _output(values: Any, empty_lines: Any) -> Any:
+    """One value is a number, and a name that is printed once without a value is a gap."""
+    if len(values) == 1:
+        return values[0]
+    if len(values) == 0 and len(empty_lines) == 1:
+        return math.nan
+    return values
 
 
 class _Columns(NamedTuple):

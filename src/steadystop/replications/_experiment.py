@@ -293,7 +293,7 @@ class Experiment:
     def _with_saving(self, name: str, result: Result) -> Result:
         """Antithetic pairs, against their own runs taken as independent."""
         halves = self.table.halves
-        if halves is None:
+        if halves is None or not halves.count:
             return result
         plain = analyze_sample(halves.wanted()[name], result.confidence, halves.sample(name))
         if not (plain.standard_error and result.standard_error):

@@ -121,11 +121,11 @@ class OutputTable:
         row = self.trial_row(output)
         if isinstance(output, PrintedTable):
             for reader in self._readers.values():
-                self._printed_forms.add(output, reader.meeting)
+                self._printed_forms.add(output, reader.meeting, given_warmup(reader.measure))
         return row
 
     def trial_row(self, output: Any) -> dict[str, RunTerms | None]:
-        """The same for a stored replication, which may never be reached."""
+        """The same, without holding its form against others: a stored one may not be reached."""
         if isinstance(output, Pair) != self._paired:
             raise InputError("outputs from replicate, compare and antithetic pairs cannot be mixed")
         if not self._paired:

@@ -90,27 +90,41 @@ def printed_table(
 
 
 class PrintedForms:
-    """Refuses a name that is a number in one replication and a series in another.
+    """Refuses a name that passes for a number in one replication, where others show a series.
 
-    A number goes with every row, which is wrong for a rare event that happened just once.
+    A number goes with every row and has no warm-up. Both are wrong for an event that came once.
     """
 
     def __init__(self) -> None:
-        self._spread: set[str] = set()  # over the rows of a series that they meet
+        self._spread: set[str] = set()  # numbers that went with the rows of a series
+        self._undeleted: set[str] = set()  # numbers of a measure that has a warm-up
         self._series: set[str] = set()
+        self._without_values: set[str] = set()
 
-    def add(self, table: PrintedTable, meeting: Iterable[Sequence[str]]) -> None:
+    def add(self, table: PrintedTable, meeting: Iterable[Sequence[str]], warmup: float) -> None:
         for names in meeting:
-            series = [name for name in names if table.is_series(name)]
-            self._series.update(series)
-            if any(len(table[name]) for name in series):
-                self._spread.update(name for name in names if name not in series)
-        unclear = sorted(self._spread & self._series)
+            numbers = {name for name in names if not table.is_series(name)}
+            columns = set(names) - numbers
+            series = {name for name in columns if len(table[name])}
+            self._series |= series
+            self._without_values |= columns - series
+            if series:
+                self._spread |= numbers
+            if warmup:
+                self._undeleted |= numbers
+
+        unclear = self._spread & (self._series | self._without_values)
         if unclear:
             raise UnusableError(
-                f"its output {unclear[0]!r} has one value in some replications but not in all, so "
-                "it is not known which rows a single one belongs to; print it on every line, or "
+                f"its output {min(unclear)!r} has one value in some replications but not in all, "
+                "so it is not known which rows a single one belongs to; print it on every line, or "
                 "give it a statistic of its own"
+            )
+        too_short = self._undeleted & self._series
+        if too_short:
+            raise UnusableError(
+                f"its output {min(too_short)!r} is a series that has just one value in some "
+                "replications, so the warm-up leaves none of it"
             )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -73,11 +73,12 @@ class OutputReader:
         if not any(isinstance(column, np.ndarray) for column in columns):
             return self._of_numbers(columns)
         self.had_series = True
-        if self.measure.controls:  # only their means are used, so their gaps are their own
-            keys = self.series
+        self._refuse_empty_rows(columns, labels)
+        if self.measure.controls:  # only their means are used, so each stands by itself
+            keys = list(range(len(columns)))
         tables = _tables(columns, keys or [None] * len(columns))
         if len(tables) == 1:
-            kept = self._of_rows(np.broadcast_arrays(*columns), labels)
+            kept = self._of_rows(columns, labels)
         else:
             kept = self._of_tables(tables, columns, labels)
         if kept is None:
@@ -126,8 +127,8 @@ class OutputReader:
         row = dict(zip(self.series, numbers, strict=True))
         raise UnusableError(f"its outputs {row} give no finite {self._kind.description.name}")
 
-    def _of_rows(self, columns: Sequence[Floats], labels: list[str]) -> list[Floats] | None:
-        """The terms of series of one length. None if all rows are gaps."""
+    def _of_rows(self, columns: list[Any], labels: list[str]) -> list[Floats] | None:
+        """The terms of numbers and series of one length. None if all rows are gaps."""
         batch = self._after_warmup(dict(zip(self.series, columns, strict=True)), labels)
         with _blamed_on(labels):
             piece = Chunk(self._kind, batch, list(batch.series), Position(self._warmup)).take()
@@ -184,23 +185,29 @@ class OutputReader:
                     "in mean(a) + mean(b)"
                 )
 
-    def _after_warmup(self, columns: dict[str, Floats], labels: list[str]) -> Batch:
+    def _refuse_empty_rows(self, columns: list[Any], labels: list[str]) -> None:
+        for read in self._reads:
+            empty = [labels[index] for index in sorted(read) if not np.size(columns[index])]
+            if len(empty) > 1 and not self._omit:
+                raise UnusableError(
+                    f"no row has its {' and its '.join(empty)}; give each a statistic of its own, "
+                    "as in mean(a) + mean(b), or skip such replications with nan_policy='omit'"
+                )
+
+    def _after_warmup(self, columns: dict[str, Any], labels: list[str]) -> Batch:
         """The warm-up counts places in the series, as Welch's plot does, gaps included."""
-        length = min(map(len, columns.values()))
-        if not length and len(labels) > 1 and not self._omit:
-            raise UnusableError(
-                f"no row has its {' and its '.join(labels)}; give each a statistic of its own, as "
-                "in mean(a) + mean(b), or skip such replications with nan_policy='omit'"
-            )
-        if length <= self._warmup and (self._warmup or not self._omit):
-            raise UnusableError(
-                f"its {labels[0]} has {length:,} observations, so a warm-up of {self._warmup:,} "
-                "leaves none"
-            )
+        for column, label in zip(columns.values(), labels, strict=True):
+            too_short = isinstance(column, np.ndarray) and len(column) <= self._warmup
+            if too_short and (self._warmup or not self._omit):
+                raise UnusableError(
+                    f"its {label} has {len(column):,} observations, so a warm-up of "
+                    f"{self._warmup:,} leaves none"
+                )
         names = list(columns) if len(columns) > 1 else [""]
+        rows = np.broadcast_arrays(*columns.values())
         series = {
             name: Series(read_series(column[self._warmup :]), in_rows=True)
-            for name, column in zip(names, columns.values(), strict=True)
+            for name, column in zip(names, rows, strict=True)
         }
         return Batch(series)
 
