@@ -15,7 +15,7 @@ from steadystop.replications._printed import PrintedForms, PrintedTable
 from steadystop.replications._replication import Pair
 from steadystop.replications._terms import OutputReader, RunTerms
 from steadystop.replications._unusable import UnusableError
-from steadystop.settings._measure import Measure, given_warmup, needs_times
+from steadystop.settings._measure import Measure, needs_times
 
 SINGLE = "value"  # the name of an output that has none
 
@@ -121,7 +121,7 @@ class OutputTable:
         row = self.trial_row(output)
         if isinstance(output, PrintedTable):
             for reader in self._readers.values():
-                self._printed_forms.add(output, reader.meeting, given_warmup(reader.measure))
+                self._printed_forms.add(output, reader.meeting, reader.warmup)
         return row
 
     def trial_row(self, output: Any) -> dict[str, RunTerms | None]:
@@ -173,7 +173,7 @@ class OutputTable:
                 raise InputError(f"{name!r} reads several outputs, so the model must return a dict")
             row[name] = reader.read(parts, named, keys)
             if reader.had_series:
-                self.deleted[name] = int(given_warmup(reader.measure))
+                self.deleted[name] = reader.warmup
         return row
 
     def _begin(self, output: Any) -> None:

@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadystop.replications._unusable import UnusableError
+from steadystop.replications._unusable import KEEP_APART, UnusableError
 
 _NO_LINES = np.empty(0, int)
-_ADVICE = (
-    "print them on the same lines, or give each a statistic of its own, as in mean(a) + mean(b)"
-)
+_ADVICE = f"print them on the same lines, or {KEEP_APART}"
 
 
 class LinedUp(NamedTuple):
@@ -101,7 +99,7 @@ class PrintedForms:
         self._series: set[str] = set()
         self._without_values: set[str] = set()
 
-    def add(self, table: PrintedTable, meeting: Iterable[Sequence[str]], warmup: float) -> None:
+    def add(self, table: PrintedTable, meeting: Iterable[Sequence[str]], warmup: int) -> None:
         for names in meeting:
             numbers = {name for name in names if not table.is_series(name)}
             columns = set(names) - numbers

@@ -19,7 +19,7 @@ from steadystop.measures._program import Slot
 from steadystop.measures._tracing import series_in_terms, trace
 from steadystop.measures.kinds import kind_of
 from steadystop.replications._returned import Rescaled, WrongForm
-from steadystop.replications._unusable import UnusableError
+from steadystop.replications._unusable import KEEP_APART, UnusableError
 from steadystop.settings._measure import Measure, as_mean, given_warmup, reads_rows, series_of
 from steadystop.stats._cells import Floats
 
@@ -53,7 +53,7 @@ class OutputReader:
         self.series = series_of(name, measure)
         self.had_series = False
         self._omit = measure.nan_policy == "omit"
-        self._warmup = int(given_warmup(measure))
+        self.warmup = int(given_warmup(measure))
         self._kind = kind_of(measure)
         self.program = trace(self._kind, [Slot() for _ in self.series])
         self._reads = series_in_terms(self._kind, len(self.series))
@@ -73,7 +73,8 @@ class OutputReader:
         if not any(isinstance(column, np.ndarray) for column in columns):
             return self._of_numbers(columns)
         self.had_series = True
-        self._refuse_empty_rows(columns, labels)
+        if not self._omit:
+            self._refuse_empty_rows(columns, labels)
         if self.measure.controls:  # only their means are used, so each stands by itself
             keys = list(range(len(columns)))
         tables = _tables(columns, keys or [None] * len(columns))
@@ -131,7 +132,7 @@ class OutputReader:
         """The terms of numbers and series of one length. None if all rows are gaps."""
         batch = self._after_warmup(dict(zip(self.series, columns, strict=True)), labels)
         with _blamed_on(labels):
-            piece = Chunk(self._kind, batch, list(batch.series), Position(self._warmup)).take()
+            piece = Chunk(self._kind, batch, list(batch.series), Position(self.warmup)).take()
         return piece.terms if piece.n else None
 
     def _of_tables(
@@ -144,7 +145,7 @@ class OutputReader:
             its_labels = [labels[index] for index in table]
             its_columns = {self.series[index]: columns[index] for index in table}
             batch = self._after_warmup(its_columns, its_labels)
-            before = Position(self._warmup)
+            before = Position(self.warmup)
             with _blamed_on(its_labels):
                 rows = observe(batch, list(batch.series), before, omit=self._omit, timed=False)
             for index, values in zip(table, rows.values, strict=True):
@@ -181,32 +182,31 @@ class OutputReader:
                 lengths = {self.series[index]: np.size(columns[index]) for index in sorted(read)}
                 raise UnusableError(
                     f"its outputs differ in length, {lengths}, so they are not the rows that the "
-                    f"{self._kind.description.name} needs; give each a statistic of its own, as "
-                    "in mean(a) + mean(b)"
+                    f"{self._kind.description.name} needs; {KEEP_APART}"
                 )
 
     def _refuse_empty_rows(self, columns: list[Any], labels: list[str]) -> None:
         for read in self._reads:
             empty = [labels[index] for index in sorted(read) if not np.size(columns[index])]
-            if len(empty) > 1 and not self._omit:
+            if len(empty) > 1:
                 raise UnusableError(
-                    f"no row has its {' and its '.join(empty)}; give each a statistic of its own, "
-                    "as in mean(a) + mean(b), or skip such replications with nan_policy='omit'"
+                    f"no row has its {' and its '.join(empty)}; {KEEP_APART}, or skip such "
+                    "replications with nan_policy='omit'"
                 )
 
     def _after_warmup(self, columns: dict[str, Any], labels: list[str]) -> Batch:
         """The warm-up counts places in the series, as Welch's plot does, gaps included."""
         for column, label in zip(columns.values(), labels, strict=True):
-            too_short = isinstance(column, np.ndarray) and len(column) <= self._warmup
-            if too_short and (self._warmup or not self._omit):
+            too_short = isinstance(column, np.ndarray) and len(column) <= self.warmup
+            if too_short and (self.warmup or not self._omit):
                 raise UnusableError(
                     f"its {label} has {len(column):,} observations, so a warm-up of "
-                    f"{self._warmup:,} leaves none"
+                    f"{self.warmup:,} leaves none"
                 )
         names = list(columns) if len(columns) > 1 else [""]
         rows = np.broadcast_arrays(*columns.values())
         series = {
-            name: Series(read_series(column[self._warmup :]), in_rows=True)
+            name: Series(read_series(column[self.warmup :]), in_rows=True)
             for name, column in zip(names, rows, strict=True)
         }
         return Batch(series)
