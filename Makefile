@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py \
-	$(foreach pxd,$(wildcard src/steadystop/*/*.pxd),$(pxd) $(pxd:.pxd=.py))
+	$(foreach pxd,$(wildcard src/steadystop/*/*.pxd src/steadystop/*/*/*.pxd),$(pxd) $(pxd:.pxd=.py))
 
 .PHONY: demo test test-lowest lint mutants benchmarks clean
 
@@ -37,7 +37,7 @@ benchmarks: .venv/installed-benchmark
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 clean:
-	rm -rf .venv build dist src/steadystop/*/*.so
+	rm -rf .venv build dist src/steadystop/*/*.so src/steadystop/*/*/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
-from steadystop.readers._scan import COMPILED
+from steadystop.readers._request import ReadRequest
+from steadystop.readers.table._scan import COMPILED
 
 CSV = "pl.read_csv(path, columns=['wait'])"
 # A header, a row, and the quickest way that we know for polars to get the column.

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
+from steadystop.readers._request import ReadRequest
 
 
 def _read(files, columns, size, options):
@@ -27,7 +27,7 @@ def _read(files, columns, size, options):
         lines={name: sorted(its) for name, its in lines.items()},
         times={name: sorted(its) for name, its in times.items()},
         levels=levels,
-        skipped=dict(reader.rows.notes.skipped),
+        skipped=dict(reader.notes.skipped),
         report="\n".join(reader.report()),
     )
 

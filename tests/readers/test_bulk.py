@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steadystop._errors import InputError
-from steadystop.readers import _bulk, _scan
+from steadystop.readers.table import _bulk, _scan
 
 
 def interpreted():

@@ -48,14 +48,22 @@ def test_a_constant_that_varies_later_is_named(read):
     assert read(text, sizes=()).values["rare"][-1] == 1
 
 
-@pytest.mark.parametrize("name", ["step", "state", "time"])
+@pytest.mark.parametrize(("name", "step"), [("step", "{i}"), ("time", "{i}"), ("state", "{i}00")])
 @pytest.mark.parametrize("header", [True, False])
-def test_restart_and_second_chain(read, name, header):
+def test_restart_and_second_chain(read, name, step, header):
     top = f"{name}\tx\n"
     again = top * header
-    restarted = read(top + rows("{i}\t{x}", 0, 90) + again + rows("{i}\t{x}", 15), "x")
+    first, second = step + "\t{x}", step + "\t{y}"
+    restarted = read(top + rows(first, 0, 90) + again + rows(first, 15), "x")
     assert (restarted.runs, restarted.skipped) == ({"x": [X]}, {"repeated steps": 75})
-    assert read(top + rows("{i}\t{x}") + again + rows("{i}\t{y}"), "x").runs == {"x": [X, Y]}
+    assert read(top + rows(first) + again + rows(second), "x").runs == {"x": [X, Y]}
+
+
+@pytest.mark.parametrize("back_to", [0, 15])
+def test_a_column_that_counts_by_ones_may_be_an_age_or_a_job(read, back_to):
+    found = read("age,x\n" + rows("{i},{x}") + rows("{i},{y}", back_to), "x")
+    assert found.runs == {"x": [X + Y[back_to:]]}
+    assert "'age' goes back at line 122" in found.report
 
 
 def test_an_index_that_comes_round_starts_no_run(read):

@@ -1,7 +1,7 @@
 import pytest
 
 from steadystop._errors import InputError
-from steadystop.readers._follow import Follower
+from steadystop.readers.text._follow import Follower
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
+from steadystop.readers._request import ReadRequest
 
 X = [(i * 37 % 101 + 1) / 16 for i in range(40)]
 

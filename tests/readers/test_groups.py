@@ -22,8 +22,8 @@ GROUPED = {
         p=[(X, Y, Y)[i % 3][i] for i in range(120)],
         q=[(Y, X, X)[i % 3][i] for i in range(120)],
     ),
-    "uneven sweep": "g,v\n"
-    + "".join(rows("1,{x}", a, b) + rows("2,{y}", a, b) for a, b in ((0, 20), (20, 80), (80, 120))),
+    "uneven batches": "g,v\n"
+    + "".join(rows("a,{x}", a, b) + rows("b,{y}", a, b) for a, b in ((0, 20), (20, 80), (80, 120))),
     "scenarios": "g,rep,v\n" + rows("a,{i},{x}") + rows("b,{i},{y}"),
     "blocks": "g,v\n" + rows("1,{x}") + rows("2,{y}"),
     "sweep": ",RunId,Step,g,v\n"
@@ -51,6 +51,21 @@ def test_groups(read, name):
     assert sorted(*read(text, "v", pool=["g"], sizes=()).values.values()) == sorted(X + Y)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "g,v\n" + rows("1,{x}") + rows("2,{y}", 0, 70),
+        "g,v\n" + rows("1,{x}\n2,{y}"),
+        "customer,g,v\n" + rows("{i},a,{x}") + rows("{i},b,{y}", 120, 240),
+    ],
+    ids=["sorted", "in turn", "stages of one run"],
+)
+def test_a_weaker_sign_gets_a_note_and_every_row_counts(read, text):
+    found = read(text, "v")
+    assert found.values["v"] == [float(line.split(",")[-1]) for line in text.split()[1:]]
+    assert "--by g" in found.report
+
+
 def test_a_group_that_begins_late(read):
     text = "g,v\n" + rows("a,{x}", 0, 20_000) + rows("b,{y}", 0, 300)
     with pytest.raises(InputError, match="'g' is 'a', 'b'"):
@@ -71,8 +86,7 @@ def test_kinds_of_line_that_share_a_name(read):
 
 def test_lines_that_begin_with_their_owner(read):
     text = rows("server 1: wait={x}\nserver 2: wait={y}")
-    with pytest.raises(InputError, match="--by server"):
-        read(text, "wait")
+    assert "--by server" in read(text, "wait").report
     assert read(text, where={"server": ["2"]}).values == {"wait": Y}
 
 

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
+from steadystop.readers._request import ReadRequest
 from tests.readers.samples import X, Y, rows
 
 FRAME = pd.DataFrame({"x": X, "y": Y})

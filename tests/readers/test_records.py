@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steadystop._errors import InputError
-from steadystop.readers import _records, _scan
+from steadystop.readers.records import _log_pairs
+from steadystop.readers.table import _scan
 from tests.readers.samples import X, rows
 
 LINES = [
@@ -59,9 +60,9 @@ def test_both_paths_agree(read, line, changes, options):
 
 @pytest.mark.parametrize("line", [*LINES[1:], "t={i}\nx={v}", '{{"x": {v}}}\n{{"other": 1}}'])
 def test_usual_lines_take_the_fast_path(read, monkeypatch, line):
-    slow, record = [], _records.record
+    slow, record = [], _log_pairs.record
     monkeypatch.setattr(_scan, "COMPILED", True)
-    monkeypatch.setattr(_records, "record", lambda text: slow.append(text) or record(text))
+    monkeypatch.setattr(_log_pairs, "record", lambda text: slow.append(text) or record(text))
     assert read(rows(line, v=X, w=["a", "b"]), "x", live=True, sizes=()).values == {"x": X}
     assert len(slow) < 25
 

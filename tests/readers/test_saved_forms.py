@@ -5,9 +5,9 @@ import gzip
 import pytest
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import ReadRequest
-from steadystop.readers._lines import MAX_LINE
 from steadystop.readers._reader import Reader
+from steadystop.readers._request import ReadRequest
+from steadystop.readers.text._lines import MAX_LINE
 
 WAITS = [(i * 37 % 101 + 1) / 16 for i in range(30)]
 HEADER = "step,wait,cost\n"

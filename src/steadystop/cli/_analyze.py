@@ -19,8 +19,9 @@ from steadystop.cli._options import Output, Settings, option
 from steadystop.cli._per_run import analyze_runs
 from steadystop.cli._session import Session
 from steadystop.readers._block import Block
-from steadystop.readers._groups import MixedGroups
+from steadystop.readers._notes import RuleError
 from steadystop.readers._reader import Reader
+from steadystop.readers._rules import Rule
 from steadystop.settings._setting import Need
 
 
@@ -59,10 +60,9 @@ def command(
     ) as session:
         feed = Feed(columns, config, session, Need.STOP)
         request = replace(feed.request, replication=replication_column, sheet=sheet)
-        reader = Reader(replace(request, omit=True) if only_describe else request)
+        reader = Reader(replace(request, omit=True, describing=True) if only_describe else request)
         blocks = _blocks(file, reader)
         if only_describe:
-            reader.rows.groups.refusing = False
             deque(blocks, maxlen=0)
             print(describe(reader, output.json), flush=True)
             return
@@ -74,7 +74,7 @@ def command(
         for block in blocks:
             if feed.add(reader, block, finished=True):
                 session.note("the budget is spent, so any further rows were not read")
-                reader.rows.groups.close()
+                reader.conclude()
                 break
         extra = feed.report({"": reader})
         if not feed.run.n:
@@ -89,12 +89,12 @@ def _blocks(files: list[str], reader: Reader) -> Iterator[Block]:
             os.stat(file)
     for place, file in enumerate(files, 1):
         name = "standard input" if file == "-" else file
-        reader.rows.notes.file = name if files[1:] else ""
+        reader.notes.file = name if files[1:] else ""
         try:
             with nullcontext(sys.stdin.buffer) if file == "-" else open(file, "rb") as stream:
                 yield from reader.read_file(stream, last=place == len(files))
         except InputError as error:
-            of_all = files[1:] and isinstance(error, MixedGroups)
+            of_all = files[1:] and isinstance(error, RuleError) and error.rule == Rule.GROUPS
             raise InputError(str(error) if of_all else f"{name}: {error}") from None
 
 

@@ -11,7 +11,7 @@ from typing import Self, TypeAlias
 
 from steadystop._errors import InputError
 from steadystop.cli._guard import Guard, process_table, state_of
-from steadystop.readers._decode import PIECE
+from steadystop.readers.text._compression import PIECE
 
 Copy: TypeAlias = Callable[[bytes], None] | None
 

@@ -5,13 +5,14 @@ from typing import Any
 
 from steadystop.readers._names import listing
 from steadystop.readers._reader import Reader
+from steadystop.readers._rules import Rule
 from steadystop.views._text import printable
 
 _SHOWN = 60
 
 
 def describe(reader: Reader, as_json: bool) -> str:
-    found: dict[str, Any] = reader.describe() | {"notes": reader.rows.notes.remarks()}
+    found: dict[str, Any] = reader.describe()
     if as_json:
         return json.dumps(found)
     units = found["units"]
@@ -28,13 +29,19 @@ def describe(reader: Reader, as_json: bool) -> str:
         "rows": [f"{found['rows']:,}"],
         "runs": [f"{found['runs']:,}"],
         "groups": groups,
-        "skipped": reader.rows.notes.skips(),
+        "rules": [_rule(rule, count) for rule, count in reader.notes.fired.items() if count],
+        "skipped": reader.notes.skips(),
         "notes": found["notes"],
     }
     lines = []
     for title, texts in sections.items():
         lines += _section(title, texts)
     return "\n".join(lines)
+
+
+def _rule(rule: Rule, count: int) -> str:
+    off = f" Turn it off with {rule.off}." if rule.off else ""
+    return f"{rule.label} ({count:,}): {rule.text}{off}"
 
 
 def _section(title: str, texts: list[Any]) -> list[str]:

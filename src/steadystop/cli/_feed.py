@@ -1,6 +1,6 @@
 """From a reader's blocks to a run engine, for `analyze`, `run` and `watch`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
@@ -17,12 +17,13 @@ from steadystop.inputs._finite import all_finite
 from steadystop.measures import _wording as words
 from steadystop.monitors._engine import RunEngine
 from steadystop.readers._block import Block
-from steadystop.readers._columns import MAX_MEASURES
 from steadystop.readers._names import listing
 from steadystop.readers._reader import Reader
+from steadystop.readers.table._columns import MAX_MEASURES
 from steadystop.settings._config import Config
 from steadystop.settings._measure import (
     Measure,
+    as_mean,
     has_target,
     needs_times,
     reads_rows,
@@ -57,6 +58,7 @@ class Feed:
         self.request = replace(
             columns.request(list(dict.fromkeys(self._configured + self._given))),
             omit=any(measure.nan_policy == "omit" for measure in every),
+            unwrap=all(measure == as_mean(measure) for measure in every),
         )
         self._names: dict[str, str] | None = None  # as asked for -> in the run
         self._each_group: dict[str, Measure] = {}
@@ -86,9 +88,9 @@ class Feed:
         """Give each group its measures, so that none is stopped on before the others are known."""
         default = self.run.default
         measures = dict.fromkeys(block.columns, default) if default else self._each_group
-        if len(reader.rows.counts) == len(self._groups):
+        if len(reader.meaning.counts) == len(self._groups):
             return
-        for group in reader.rows.counts:
+        for group in reader.meaning.counts:
             if group in self._groups:
                 continue
             self._groups.add(group)
@@ -112,7 +114,7 @@ class Feed:
 
     def batch(self, reader: Reader, block: Block, stream: str = "") -> Batch:
         """The block's observations under the run's names."""
-        found = reader.rows.columns.found
+        found = reader.found
         names = self._name(found)
         if block.group:
             self._add_groups(reader, block)
@@ -127,7 +129,7 @@ class Feed:
             name = _within(block.group, name)
             if block.levels and not self._own and name not in self._levels:
                 self._weigh_by_time(name)
-            unit = reader.rows.units.get(column, "")  # each copy of a program has its own
+            unit = reader.units.get(column, "")  # each copy of a program has its own
             series = self._series(block, column, name, unit)
             if len(series.values.floats):
                 every[name] = series
@@ -174,12 +176,18 @@ class Feed:
 
     def report(self, readers: dict[str, Reader]) -> dict[str, object]:
         """Tell the user what was skipped. Returns the same for the JSON object."""
-        skipped: dict[str, int] = {}
+        skipped: Counter[str] = Counter()
+        rules: Counter[str] = Counter()
+        left_out: dict[str, str] = {}
+        notes: list[str] = []
         for label, reader in readers.items():
             for text in reader.report():
                 self._session.note(f"{label}: {text}" if len(readers) > 1 else text)
-            for what, count in sorted(reader.rows.notes.skipped.items()):
-                skipped[what] = skipped.get(what, 0) + count
+            account = reader.account()
+            skipped.update(account["skipped"])
+            rules.update(account["rules"])
+            left_out.update(account["left_out"])
+            notes += [text for text in account["notes"] if text not in notes]
         levels = [name for name, measure in self.run.measures.items() if measure.time_weighted]
         if self._levels and levels:
             self._session.note(
@@ -189,8 +197,9 @@ class Feed:
         pooled = sum(len(streams) for streams in self._streams.values() if len(streams) > 1)
         if pooled:
             self._session.note(self._pooling(pooled))
-        runs = sum(reader.rows.runs.count for reader in readers.values())
-        return {"runs": runs, "skipped": skipped}
+        runs = sum(reader.meaning.runs.count for reader in readers.values())
+        account = {"skipped": skipped, "rules": rules, "left_out": left_out, "notes": notes}
+        return {"runs": runs, **account}
 
     def _note_rates(self, skipped: Collection[str]) -> None:
         """An empty cell may mean that nothing happened, or that what happened was not recorded."""

@@ -1,11 +1,17 @@
 """The options that say which columns and rows to read."""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from steadystop._errors import InputError
 from steadystop.cli._options import Columns, option
-from steadystop.readers._columns import ReadRequest
+from steadystop.readers._request import ReadRequest
+
+Match = Annotated[
+    str | None,
+    option("Read only the lines that match; named groups become columns.", metavar="REGEX"),
+]
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,10 @@ class Input:
         str | None,
         option("The header's line, 0 for none, or names with commas.", metavar="LINE|NAMES"),
     ] = None
+    match: Match = None
+    plain: Annotated[
+        bool, option("One header, every row, and none of the reader's rules.", "--plain")
+    ] = False
     decimal: Annotated[
         Literal["point", "comma"] | None, option("The decimal mark, where the data leave doubt.")
     ] = None
@@ -49,6 +59,8 @@ class Input:
             by=list(dict.fromkeys(self.by or ())),
             pool=self.pool or (),
             header=self._header(),
+            match=pattern(self.match),
+            plain=self.plain,
             decimal={"point": ".", "comma": ",", None: None}[self.decimal],
         )
 
@@ -61,6 +73,15 @@ class Input:
         if text.isdecimal() and len(text) < 10:
             return int(text)
         return [name.strip() for name in text.split(",")]
+
+
+def pattern(match: str | None) -> re.Pattern[str] | None:
+    if match is None:
+        return None
+    try:  # Python alone wants a P in (?P<name>...)
+        return re.compile(re.sub(r"(?<!\\)\(\?<(?=[^\W\d])", "(?P<", match))
+    except (re.error, OverflowError, RecursionError) as error:
+        raise InputError(f"--match {match!r} is no regular expression: {error}.") from None
 
 
 def _split_condition(condition: str) -> tuple[str, str]:

@@ -13,7 +13,7 @@ from steadystop.cli._feed import Feed
 from steadystop.cli._options import option
 from steadystop.cli._session import Session
 from steadystop.readers._block import Block
-from steadystop.readers._groups import MixedGroups
+from steadystop.readers._notes import RuleError
 from steadystop.readers._reader import Reader
 
 PAUSE = 0.05  # seconds between looks at a quiet source
@@ -91,7 +91,7 @@ class Live:
     def going(self, readers: Iterable[Reader]) -> bool:
         """Whether to read on."""
         for reader, label in self._labels.items():
-            if self._feed.run.budget.out(reader.rows.counts.total()):
+            if self._feed.run.budget.out(reader.table.count):
                 self.take(reader, reader.release(), label)
         self._feed.run.poll()
         self._wait_for_columns(readers)
@@ -121,8 +121,8 @@ class Live:
         """Take the last rows of a source that was cut short, which may have shown none yet."""
         try:
             self.take(reader, reader.close(whole=False), label)
-            reader.rows.groups.close()
-        except MixedGroups:
+            reader.conclude()
+        except RuleError:
             raise
         except InputError as error:
             self._session.note(str(error))

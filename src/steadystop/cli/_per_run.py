@@ -24,7 +24,7 @@ def analyze_runs(blocks: Iterable[Block], reader: Reader, feed: Feed, session: S
     measures = feed.run.measures | {name: its.measure for name, its in means.items()}
     if not means or len(means) < len(measures) or any(its.is_empty for its in means.values()):
         raise InputError("a chosen column holds no numbers.")
-    _note_runs(means, reader.rows.runs.count, session)
+    _note_runs(means, reader.meaning.runs.count, session)
     settings = feed.run.budget.settings
     warn_ignored([*measures.values(), settings], Need.SERIES, Need.CLOCK)
     results = {}
@@ -38,7 +38,7 @@ def analyze_runs(blocks: Iterable[Block], reader: Reader, feed: Feed, session: S
 
 
 def _read(blocks: Iterable[Block], reader: Reader, feed: Feed) -> dict[str, RunMeans]:
-    may_be_one_run = reader.rows.request.replication is None
+    may_be_one_run = reader.request.replication is None
     means: dict[str, RunMeans] = {}
     for block in blocks:
         batch = feed.batch(reader, block)

@@ -19,8 +19,8 @@ from steadystop._errors import InputError
 from steadystop.cli._guard import Guard, kill_family
 from steadystop.inputs._batch import check_unit
 from steadystop.readers._block import NULL
-from steadystop.readers._columns import ReadRequest
 from steadystop.readers._reader import Reader
+from steadystop.readers._request import ReadRequest
 from steadystop.replications._outputs import SINGLE
 from steadystop.replications._printed import printed_table
 from steadystop.replications._replication import RefusalError
@@ -67,15 +67,15 @@ class Program:
         wanted = self.names
         if any(name.isdecimal() for name in wanted):  # a position is counted among all columns
             wanted = ()
-        reader = Reader(ReadRequest(wanted, omit=self.omit))
+        reader = Reader(ReadRequest(wanted, omit=self.omit, strict=True))
         columns, lines, empty = _columns(reader, file)
         for name in columns:
-            unit = reader.rows.units.get(name, "")
+            unit = reader.units.get(name, "")
             check_unit(f"the values of {name!r}", unit, _launcher.units)
         if not self.notes:
             self.notes[:] = reader.report()
         if wanted:
-            spelled = {name: reader.rows.columns.found.get(name, name) for name in wanted}
+            spelled = {name: reader.found.get(name, name) for name in wanted}
             columns = {name: columns.get(spelled[name], np.empty(0)) for name in wanted}
             lines = {name: lines.get(spelled[name], np.empty(0, int)) for name in wanted}
             empty = {name: empty.get(spelled[name], np.empty(0, int)) for name in wanted}

@@ -176,7 +176,7 @@ class _Silence:
         self._tell("at all")
 
     def _tell(self, when: str) -> None:
-        silent = [label for label, reader in self._programs if not reader.rows.counts.total()]
+        silent = [label for label, reader in self._programs if not reader.table.count]
         if not silent:
             return
         who = f"the program ({', '.join(silent)})" if silent[0] else "the program"

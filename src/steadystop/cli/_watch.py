@@ -16,8 +16,8 @@ from steadystop.cli._input import Input
 from steadystop.cli._live import PAUSE, Live, Stopping, check_stop_file
 from steadystop.cli._options import LiveOutput, Settings, option
 from steadystop.cli._session import Session
-from steadystop.readers._follow import Follower
 from steadystop.readers._reader import Reader
+from steadystop.readers.text._follow import Follower
 
 
 def command(

@@ -1,21 +1,27 @@
-"""Finding the layout from the content: the first shape of line that keeps coming is the data."""
+"""Finding the layout: a format's own mark, or else the first shape of line that keeps coming."""
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 from steadystop._errors import InputError
-from steadystop.readers._fields import is_missing
-from steadystop.readers._format import Parser
-from steadystop.readers._headers import filled
 from steadystop.readers._names import has_names
-from steadystop.readers._open_table import open_table
-from steadystop.readers._pairs import JSON, record
-from steadystop.readers._quantities import Form
-from steadystop.readers._records import RecordParser
-from steadystop.readers._rows import Rows
-from steadystop.readers._shapes import Held, Layout, LineShape, shapes_of, table_layout
-from steadystop.readers._summaries import STATISTIC
+from steadystop.readers._notes import TRY_MATCH, RuleError
+from steadystop.readers._request import ReadRequest
+from steadystop.readers._rules import Rule
 from steadystop.readers.formats import FORMATS
+from steadystop.readers.formats._json import Document
+from steadystop.readers.records._headers import all_words, filled
+from steadystop.readers.records._layout import Held, Layout, Shape, shapes_of, table_layout
+from steadystop.readers.records._log_pairs import LogPairs
+from steadystop.readers.records._log_table import LogTable
+from steadystop.readers.records._named import MatchParser
+from steadystop.readers.records._opening import open_table
+from steadystop.readers.records._pairs import JSON, Kind, record
+from steadystop.readers.records._parser import Parser, skip_line
+from steadystop.readers.table._fields import is_missing
+from steadystop.readers.table._quantities import Form
+from steadystop.readers.table._table import Table
 
 ENOUGH = 8  # rows of one shape that make a table
 SAMPLE, SAMPLE_TEXT = 100, 1 << 17  # what is looked at of a finished input, in rows or characters
@@ -25,45 +31,69 @@ PATIENCE = 20_000  # rows of tables that lack the chosen columns
 _MARKED = re.compile("|".join(f"(?:{known.line})" for known in FORMATS if known.line))
 
 
-class FormatDetector:
-    """Holds the first lines until they show a layout, then replays them to its parser."""
+class Detector:
+    """Holds the first lines of a file until they show a layout, then gives them to its parser."""
 
-    def __init__(self, rows: Rows) -> None:
-        self._rows, self._request = rows, rows.request
-        self._named = [name for name in rows.request.columns if not name.isdecimal()]
+    def __init__(self, table: Table, request: ReadRequest) -> None:
+        self._table = table
+        self._request = request
+        self._header = self._request.header if isinstance(self._request.header, int) else 0
         self._held: Held = []
         self._size = 0
-        self._shapes: defaultdict[LineShape | str, list[int]] = defaultdict(list)
+        self._shapes: defaultdict[Shape | Kind, list[int]] = defaultdict(list)
+        self._document = Document()
         self._opening = ""
         self._passed = 0
         self._best: tuple[float, ...] = ()
         self._first: Layout | None = None  # to have had enough rows
+        self._rows_before = table.count
         self.parser: Parser | None = None
         self.format = ""
+        if self._request.match and self._request.match.groupindex:
+            self.parser, self.format = MatchParser(table), "the groups of --match"
 
     def line(self, text: str, number: int) -> None:
+        match = self._request.match
+        # A header need not match, if it stands above the rows.
+        may_head = not (self._shapes or self.parser) and all_words(re.split(r"[\s,;|]+", text))
+        if match and not match.search(text) and not may_head and number != self._header:
+            self._table.notes.skip(Rule.MATCH, number, text)
+        elif self.parser:
+            self.parser.line(text, number)
+        else:
+            self._look_at(text, number)
+
+    def _look_at(self, text: str, number: int) -> None:
+        if self._request.plain and self._request.header is None and text.strip():
+            self._request = replace(self._request, header=number)
+            self._header = number
+        unaided = self._request.header is None and not self._request.match
         self._opening = self._opening or text[:100]
-        header = self._request.header
-        if isinstance(header, int) and number < header:
-            self._rows.notes.skip_line(text, number)
-            return
-        if header is None and _MARKED.match(text):
+        if number < self._header or (self._request.plain and not text.strip()):
+            skip_line(self._table.notes, text, number)
+        elif unaided and self._document.takes(text):
+            self._table.notes.skip(Rule.NOT_DATA, number, text)
+        elif unaided and _MARKED.match(text):
             known = next(its for its in FORMATS if its.line and re.match(its.line, text))
             self._release(len(self._held))
-            self._rows.columns.seen = []
-            self._rows.notes.known = True
-            self.format, self.parser = known.name, known.start(self._rows)
+            self._table.columns.seen = []
+            self._table.notes.known = True
+            self.format, self.parser = known.name, known.start(self._table)
             self.parser.line(text, number)
-            return
+        else:
+            self._hold(text, number)
+
+    def _hold(self, text: str, number: int) -> None:
+        shapes = [] if number == self._header else shapes_of(text, self._request)
+        for shape in shapes:
+            self._shapes[shape].append(len(self._held))
         self._held.append((number, text))
         self._size += len(text)
-        shapes = [] if number == header else self._note(len(self._held) - 1)
         most = max((len(self._shapes[shape]) for shape in shapes), default=0)
         if not self._first:
             # A header is sought at the first row, and again when there are enough.
             due = [shape for shape in shapes if len(self._shapes[shape]) in (1, ENOUGH, 4 * ENOUGH)]
-            ready = [found for shape in due if (found := self._judge(shape, final=False))]
-            self._first = max(ready, key=lambda found: found.rank, default=None)
+            self._first = max(self._layouts(due, final=False), key=_rank, default=None)
         full = len(self._held) == MAX_HELD or self._size > MAX_HELD_TEXT
         if self._first:
             if self._request.live or full or most >= SAMPLE or self._size > SAMPLE_TEXT:
@@ -71,21 +101,39 @@ class FormatDetector:
             return
         if full:
             self._release(len(self._held) // 2)
-        self._passed += most > ENOUGH
-        if self._passed > PATIENCE and (error := self._rows.columns.absent()):
-            raise error
+        if most > ENOUGH:
+            self._passed += 1
+        absent = self._table.columns.absent()
+        if absent and self._passed > PATIENCE:
+            raise absent
 
     def close(self) -> None:
+        if not self.parser:
+            self._start_with_what_there_is()
+        if self.parser:
+            self.parser.close()
+        if isinstance(self.parser, LogTable) and not self._request.named_columns:
+            self._table.flush()
+            read, unread = self._table.count - self._rows_before, self.parser.structure.unread
+            if unread > 2 * read > 0 and not (self._table.notes.known or self.parser.fixed):
+                raise RuleError(
+                    Rule.MOSTLY_UNREAD,
+                    f"the first table has {read:,} rows, and {unread:,} lines of numbers below it "
+                    f"are not its rows. Choose a column by name with --column. Or: {TRY_MATCH}",
+                )
+
+    def _start_with_what_there_is(self) -> None:
+        layouts = self._layouts(list(self._shapes), final=True)
         if self._first:
             self._start(self._choose(self._first))
             return
-        ready = [found for shape in self._shapes if (found := self._judge(shape, final=True))]
-        for known in FORMATS if not any(map(_is_json, self._shapes)) else ():
+        self._document.refuse_unless_followed(self._held, self._request.named_columns)
+        for known in FORMATS:
             if known.opening and re.match(known.opening, self._opening):
-                known.start(self._rows)
-        if ready:
-            self._start(max(ready, key=lambda found: (self._weight(found), found.rank)))
-        elif self._request.header and self._shapes and not self._rows.columns.absent():
+                known.start(self._table)
+        if layouts:
+            self._start(max(layouts, key=self._weight))
+        elif self._request.header and self._shapes and not self._table.columns.absent():
             raise InputError("no rows have as many fields as --header has names.")
         else:
             self._release(len(self._held))
@@ -96,109 +144,101 @@ class FormatDetector:
         # Rows such as `#12,3.5` are comments after all if others follow.
         outweighed = 0 if self._held[lines[0]][1].startswith("#") else 3 * len(lines)
         later = [
-            found
+            shape
             for shape, its in self._shapes.items()
-            if its[-1] > lines[-1] and len(its) > outweighed and not set(its) & set(lines)
-            if (found := self._judge(shape, final=False))
-            if found.header is not None or first.header is None
+            if its[-1] > lines[-1] and len(its) > outweighed and set(its).isdisjoint(lines)
         ]
-        first = self._judge(first.shape, final=True) or first
-        return max(later, key=lambda found: (self._weight(found), found.rank), default=first)
+        rivals = self._layouts(later, final=False)
+        if first.header is not None:
+            rivals = [rival for rival in rivals if rival.header is not None]
+        return max(rivals or self._layouts([first.shape], final=True) or [first], key=self._weight)
 
-    def _weight(self, found: Layout) -> float:
+    def _weight(self, found: Layout) -> tuple[float, ...]:
         rows = sum(index >= found.start for index in self._shapes[found.shape])
-        return rows * (2 if found.header is not None else 1)
+        return (rows if found.header is None else 2 * rows, *found.rank)
 
-    def _note(self, index: int) -> list[LineShape | str]:
-        """File a held line under each shape that it can be read as."""
-        shapes = shapes_of(self._held[index][1], bool(self._named), self._request.header is None)
+    def _layouts(self, shapes: list[Shape | Kind], final: bool) -> list[Layout]:
+        """The readings of those shapes whose lines are enough, and have a chosen name."""
+        chosen = self._request.named_columns
+        layouts = []
         for shape in shapes:
-            self._shapes[shape].append(index)
-        return shapes
+            count = len(self._shapes[shape])
+            found, needed = self._as_table(shape) if isinstance(shape, Shape) else self._as(shape)
+            if found is None:
+                continue
+            names = filled(found.names)
+            if final and count == 1 and isinstance(shape, Shape) and not any(found.names):
+                names += shape.fields(self._held[self._shapes[shape][0]][1])[:1]  # of one row
+            if chosen and not has_names(names, chosen):
+                if final or count >= ENOUGH:
+                    self._offer(found)
+            elif final or count >= needed:
+                layouts.append(found)
+        return layouts
 
-    def _judge(self, shape: LineShape | str, final: bool) -> Layout | None:
-        """The reading of a shape, if its lines are enough and have the chosen columns."""
+    def _as(self, kind: Kind) -> tuple[Layout, int]:
+        """The layout of a kind of record, and the number of lines that it takes to be sure."""
+        records = filter(None, (record(self._held[index][1]) for index in self._shapes[kind]))
+        names = list(dict.fromkeys(name for found in records for name in found.fields))
+        signs = (kind.first == JSON) + bool(self._request.named_columns)
+        return Layout((0.5, 1, 0), kind, names, 0), (4 * ENOUGH, ENOUGH, 1)[signs]
+
+    def _as_table(self, shape: Shape) -> tuple[Layout | None, int]:
         lines = self._shapes[shape]
-        if isinstance(shape, str):
-            records = [record(self._held[i][1]) for i in lines]
-            names = list({name: None for found in records if found for name in found.fields})
-            found = Layout((0.5, 1, 0), shape, names, lines[0])
-            sure = _is_json(shape) or bool(self._named)
-            needed = 1 if shape == JSON and self._named else ENOUGH if sure else 4 * ENOUGH
-        else:
-            rows = [shape.fields(self._held[i][1]) for i in lines[:SAMPLE]]
-            table = table_layout(self._held, self._request, shape, lines, rows)
-            if table is None:
-                return None
-            names = filled(table.names)
-            found, plain = table, set(shape.forms) == {Form.WHOLE}
-            needed = ENOUGH if plain or (self._named and found.header is not None) else 4 * ENOUGH
-            # Commas that may be decimal ones, and empty fields, need more rows to tell.
-            clear = not any("," in field or is_missing(field) for field in rows[0])
-            if plain and clear and self._named and found.header == lines[0] - 1:
-                needed = 1
-            if final and len(lines) == 1 and not any(found.names) and len(rows[0]) > 2:
-                names = [*names, rows[0][0]]  # of a series in one row
-        if self._named and not has_names(names, self._named):
-            if len(lines) >= ENOUGH or final:
-                self._offer(found)
-            return None
-        return found if final or len(lines) >= needed else None
+        rows = [shape.fields(self._held[index][1]) for index in lines[:SAMPLE]]
+        found = table_layout(self._held, self._request, shape, lines, rows)
+        headed = found and found.header is not None and self._request.named_columns
+        if set(shape.forms) != {Form.WHOLE}:
+            return found, ENOUGH if headed else 4 * ENOUGH
+        # Commas that may be decimal ones, and empty fields, need more rows to tell.
+        clear = not any("," in field or is_missing(field) for field in rows[0])
+        return found, 1 if found and headed and clear and found.start == lines[0] else ENOUGH
 
     def _offer(self, found: Layout) -> None:
         """Remember the likeliest names, to list them if the chosen ones never come."""
-        score = (min(self._weight(found), ENOUGH), *found.rank)
-        if not self._rows.columns.seen or score > self._best:
+        columns = self._table.columns
+        score = (min(self._weight(found)[0], ENOUGH), *found.rank)
+        if not columns.seen or score > self._best:
             self._best = score
-            self._rows.columns.seen = filled(found.names)
-        elif isinstance(found.shape, str) and score == self._best:
-            self._rows.columns.seen = list(dict.fromkeys(self._rows.columns.seen + found.names))
+            columns.seen = filled(found.names)
+        elif isinstance(found.shape, Kind) and score == self._best:
+            columns.seen = list(dict.fromkeys(columns.seen + found.names))
 
     def _start(self, found: Layout) -> None:
-        self._rows.columns.seen = []
-        if isinstance(found.shape, str):
-            self.format = "JSON Lines" if _is_json(found.shape) else "pairs of names and values"
-            kinds = self._kinds(found.shape)
-            found = found._replace(start=min(self._shapes[kind][0] for kind in kinds))
-            self.parser = RecordParser(self._rows, kinds)
+        self._table.columns.seen = []
+        shape, start = found.shape, found.start
+        parser: Parser
+        if isinstance(shape, Kind):
+            kinds = [lines for its, lines in self._shapes.items() if isinstance(its, Kind)]
+            records = (record(self._held[index][1]) for lines in kinds for index in lines)
+            parser = LogPairs(self._table, list(filter(None, records)), shape)
+            self.format = "JSON Lines" if shape.first == JSON else "pairs of names and values"
         else:
-            self.parser, self.format, start = open_table(
-                self._rows, self._held, found, found.shape, self._shapes[found.shape]
+            lines = self._shapes[shape]
+            parser, self.format, start = open_table(
+                self._table, self._request, self._held, found, shape, lines
             )
-            found = found._replace(start=start)
+        self.parser = parser
         for index, (number, text) in enumerate(self._held):
-            if index >= found.start:
-                self.parser.line(text, number)
+            if index >= start:
+                parser.line(text, number)
             elif index != found.header:
-                self._rows.skip_line(text, number)
+                parser.skip_line(text, number, first=True)
         self._held.clear()
-
-    def _kinds(self, first: str) -> dict[str, set[str]]:
-        """The kinds of record that come about as often as the first, with the names in each."""
-        kinds = {}
-        for kind, lines in self._shapes.items():
-            if isinstance(kind, str) and 2 * len(lines) >= len(self._shapes[first]):
-                found = record(self._held[lines[0]][1])
-                kinds[kind] = set(found.fields if found else ())
-        # `mean wait=2.5` among lines of `wait=3.1` is no observation.
-        summing = {kind for kind in kinds if re.search(rf"\b({STATISTIC}) ", kind, re.I)}
-        plain = {name for kind in kinds.keys() - summing for name in kinds[kind]}
-        for kind in summing:
-            if kinds[kind] & plain and not has_names(list(kinds[kind] - plain), self._named):
-                del kinds[kind]
-        return kinds
 
     def _release(self, count: int) -> None:
         """Give up on the oldest held lines."""
         if self._request.header and count < len(self._held):
-            raise InputError("no rows have the chosen columns and as many fields as --header.")
+            raise InputError("no rows have the chosen columns and as many fields as the header.")
         for number, text in self._held[:count]:
-            self._rows.notes.skip_line(text, number)
+            skip_line(self._table.notes, text, number)
         del self._held[:count]
         self._size = sum(len(text) for _, text in self._held)
-        kept = {k: [i - count for i in its if i >= count] for k, its in self._shapes.items()}
-        self._shapes = defaultdict(list, {shape: its for shape, its in kept.items() if its})
+        for shape, lines in list(self._shapes.items()):
+            self._shapes[shape] = [index - count for index in lines if index >= count]
+            if not self._shapes[shape]:
+                del self._shapes[shape]
 
 
-def _is_json(shape: LineShape | str) -> bool:
-    return isinstance(shape, str) and shape.endswith(JSON)
+def _rank(layout: Layout) -> tuple[float, ...]:
+    return layout.rank

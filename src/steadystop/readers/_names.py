@@ -16,12 +16,12 @@ def fold(name: str) -> str:
 
 def bare(name: str) -> str:
     """A folded name without its unit or brackets: `Time (ps)` is `time`, `[step]` is `step`."""
-    return re.sub(r"(?<=.)[(\[].*[)\]]$", "", fold(name)).strip("[]")
+    return re.sub(r"(?<=.)[(\[{].*[)\]}]$", "", fold(name)).strip("[]")
 
 
 def last_word(name: str) -> str:
     """What a name is of: `id` for `AgentID`, and `seed` for `random-seed`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=.)[(\[].*", " ", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=.)[(\[{].*", " ", name)
     return str((re.findall(r"[^\W\d_]+", spaced) or [""])[-1]).casefold()
 
 

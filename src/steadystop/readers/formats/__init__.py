@@ -8,6 +8,8 @@ from importlib import import_module
 
 NAMES = (
     "lammps",
+    "lammps_tables",
+    "plumed",
     "gromacs",
     "amber",
     "namd",
@@ -19,6 +21,7 @@ NAMES = (
     "excel",
     "parquet",
     "hdf5",
+    "netcdf",
     "foreign",
 )
 

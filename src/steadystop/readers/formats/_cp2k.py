@@ -2,10 +2,10 @@
 
 import re
 
-from steadystop.readers._columns import Hints
-from steadystop.readers._format import Format
-from steadystop.readers._notes import CHATTER
-from steadystop.readers._records import StepParser
+from steadystop.readers._rules import Rule
+from steadystop.readers.formats._format import Format
+from steadystop.readers.records._named import StepParser
+from steadystop.readers.table._columns import Traits
 
 _STEP = r" (?:MD\| Step number|STEP NUMBER +=) +(\d+)"
 # A second number is the average so far. Lines of three, for the cell, are left out.
@@ -13,10 +13,11 @@ _VALUE = re.compile(r" (?:MD\| )?([A-Za-z][^=|]{0,40}?)(?: *=| ) +([-\d.]\S*|\*+
 
 
 class Cp2k(StepParser):
-    hints = Hints(counter="Step", parameters=())
+    traits = Traits(counter="Step", parameters=())
 
     def line(self, text: str, number: int) -> None:
-        if step := re.match(_STEP, text):
+        step = re.match(_STEP, text)
+        if step:
             self.begin_step(number)
             self.add([("Step", step[1])])
             return
@@ -24,7 +25,7 @@ class Cp2k(StepParser):
             self.end_step()
         value = _VALUE.fullmatch(text[:200])
         if not (value and self.add([(value[1].strip(), value[2])])) and text.strip():
-            self.notes.skip(CHATTER, number, text)
+            self.notes.skip(Rule.NOT_DATA, number, text)
 
 
 FORMATS = [Format("CP2K output", rf" (DBCSR|CP2K)\| |{_STEP}", Cp2k)]

@@ -2,10 +2,10 @@
 
 import re
 
-from steadystop.readers._columns import Hints
-from steadystop.readers._fields import is_text, split
-from steadystop.readers._format import Format
-from steadystop.readers._table import TableParser
+from steadystop.readers.formats._format import Format
+from steadystop.readers.records._log_table import LogTable
+from steadystop.readers.table._columns import Traits
+from steadystop.readers.table._fields import is_text, split
 
 _OTHER = Format(
     "a BehaviorSpace spreadsheet, list or summary",
@@ -16,28 +16,28 @@ _OTHER = Format(
 _HEADER = r'"?\[run number\]"?([,;\t])'
 
 
-class BehaviorSpaceTable(TableParser):
+class BehaviorSpaceTable(LogTable):
     """NetLogo's table output. The columns ahead of `[step]` are the run's parameters."""
 
     fixed = True
 
     def line(self, text: str, number: int) -> None:
-        if header := re.match(_HEADER, text):
+        header = re.match(_HEADER, text)
+        if header:
             self.separator = header[1]
         names = split(text, self.separator)
         if re.match(_OTHER.line, text) or (header and not any(map(is_text, names[1:]))):
-            _OTHER.start(self.rows)
+            _OTHER.start(self.table)
         if header:
-            self.flush()
-            self.rows.start_replication()
+            self.table.mark("run")
             self.header = names
-            self.hints = Hints(
+            self.traits = Traits(
                 parameters=names[1 : names.index("[step]")] if "[step]" in names else ()
             )
         elif self.header or self.names:
             super().line(text, number)
         else:
-            self.notes.skip_line(text, number)
+            self.skip_line(text, number)
 
 
 _MARKS = rf"\W*BehaviorSpace results|{_HEADER}"

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.readers._columns import MAX_MEASURES, Hints
-from steadystop.readers._fields import SPACE, split
-from steadystop.readers._format import Format, Parser
 from steadystop.readers._names import fold, listing
-from steadystop.readers._notes import CHATTER, COMMENTS
-from steadystop.readers._quantities import Form
-from steadystop.readers._rows import Rows
-from steadystop.readers._values import FieldReader
+from steadystop.readers._rules import Rule
+from steadystop.readers.formats._format import Format
+from steadystop.readers.records._parser import Parser
+from steadystop.readers.table._columns import MAX_MEASURES, Traits
+from steadystop.readers.table._fields import SPACE, NumberReader, split
+from steadystop.readers.table._quantities import Form
+from steadystop.readers.table._table import Table
 
 
 @dataclass
@@ -29,21 +29,23 @@ class _Vector:
 class Vectors(Parser):
     """OMNeT++ .vec: declarations, then lines of `id [event] time value`."""
 
-    def __init__(self, rows: Rows) -> None:
-        super().__init__(rows)
+    def __init__(self, table: Table) -> None:
+        super().__init__(table)
         self._vectors: dict[str, _Vector | None] = {}  # by id; None if it is not chosen
         self._declared: _Vector | None = None  # whose attributes may follow
         self._settings: dict[str, str] = {}  # the run's iteration variables
-        self._reader = FieldReader(rows, SPACE, ["0.5"])
-        if (time := rows.request.time) and fold(time) in ("t", "time", "simtime"):
-            rows.columns.found[time] = "time"
+        table.values.numbers = NumberReader(SPACE, table.request.decimal, ["0.5"])
+        time = table.request.time
+        if time and fold(time) in ("t", "time", "simtime"):
+            table.columns.found[time] = "time"
 
     def line(self, text: str, number: int) -> None:
         fields = split(text, SPACE)
         if not fields:
             return
         if fields[0] in self._vectors:
-            if vector := self._vectors[fields[0]]:
+            vector = self._vectors[fields[0]]
+            if vector:
                 self._take(vector, fields, number)
         elif fields[0] == "vector" and len(fields) > 3:
             layout = fields[4] if len(fields) > 4 and {"T", "V"} <= set(fields[4]) else "TV"
@@ -56,12 +58,12 @@ class Vectors(Parser):
             )
         elif fields[0] == "run":
             self.flush()
-            self.rows.start_replication()
+            self.table.mark("run")
             self._vectors, self._settings, self._declared = {}, {}, None
         else:
             if len(fields) == 3:
                 self._attribute(*fields)
-            self.notes.skip(CHATTER if fields[0].isdecimal() else COMMENTS, number, text)
+            self.notes.skip(Rule.NOT_DATA if fields[0].isdecimal() else Rule.COMMENT, number, text)
 
     def _attribute(self, kind: str, name: str, value: str) -> None:
         if kind == "itervar" or (kind, name) == ("attr", "configname"):
@@ -78,8 +80,8 @@ class Vectors(Parser):
     def _take(self, vector: _Vector, fields: list[str], number: int) -> None:
         if len(fields) <= max(vector.time, vector.value):
             raise InputError(f"line {number}: too few cells for the vector {vector.name!r}.")
-        value = self._reader.measure(fields[vector.value], vector.name, number)
-        time = self._reader.numbers.read(fields[vector.time], number)
+        value = self.table.values.measure(fields[vector.value], vector.name, number)
+        time = self.table.values.numbers.read(fields[vector.time], number)
         if vector.mode == "backward-sample-hold":  # the value held until its time
             time, vector.before = vector.before, time
             if math.isnan(time):
@@ -87,7 +89,7 @@ class Vectors(Parser):
         vector.rows.append((value, time, number))
 
     def _wanted(self, name: str) -> bool:
-        columns = self.rows.columns
+        columns = self.table.columns
         if len(columns.seen) < MAX_MEASURES and name not in columns.seen:
             columns.seen.append(name)
         tails = tuple(f".{fold(spelling)}" for spelling in (name, name.removesuffix(":vector")))
@@ -95,24 +97,25 @@ class Vectors(Parser):
         for wanted in columns.request.columns:
             ending = any(tail.endswith(f".{fold(wanted)}") for tail in tails)
             if ending or wanted == str(len(self._vectors)):
-                if (other := columns.found.setdefault(wanted, name)) != name:
+                other = columns.found.setdefault(wanted, name)
+                if other != name:
                     raise InputError(f"{wanted!r} could be {listing([other, name])}. Give one.")
                 hit = True
         return hit
 
     def flush(self) -> None:
-        columns = self.rows.columns
-        codes = [self.rows.labels.code(value) for value in self._settings.values()]
+        columns = self.table.columns
+        codes = [self.table.values.labels.code(value) for value in self._settings.values()]
         for vector in self._vectors.values():
             if not vector or not vector.rows:
                 continue
             table, vector.rows = np.array(vector.rows).T, []
             names = [vector.name, columns.request.time or "time", *self._settings]
-            hints = Hints("", self._settings, [vector.name], vector.mode.endswith("sample-hold"))
+            traits = Traits("", self._settings, [vector.name], vector.mode.endswith("sample-hold"))
             columns.seen += [name for name in self._settings if name not in columns.seen]
-            selection = columns.select(names, [Form.FRACTION] * len(names), hints)
+            self.table.select(names, [Form.FRACTION] * len(names), traits)
             values = np.vstack([table[:2], np.outer(codes, np.ones(table.shape[1]))])
-            self.rows.add(selection, values[selection.take], table[2].astype(np.int64))
+            self.table.add(values[self.table.selection.take], table[2].astype(np.int64))
 
 
 FORMATS = [

@@ -4,14 +4,15 @@ import io
 from collections.abc import Iterator
 from typing import IO, Any
 
-from steadystop.readers._columns import ReadRequest
-from steadystop.readers._fields import tab_separated
-from steadystop.readers._format import Format, library
+from steadystop.readers._notes import Notes
+from steadystop.readers._request import ReadRequest
+from steadystop.readers.formats._format import Format, library
+from steadystop.readers.table._fields import tab_separated
 
 _VALUES = 1 << 18  # in a batch
 
 
-def _as_text(file: IO[bytes], request: ReadRequest) -> Iterator[bytes]:
+def _as_text(file: IO[bytes], request: ReadRequest, notes: Notes) -> Iterator[bytes]:
     arrow, parquet, csv = (
         library(name, "parquet") for name in ("pyarrow", "pyarrow.parquet", "pyarrow.csv")
     )
@@ -43,4 +44,4 @@ def _plain(arrow: Any, column: Any) -> Any:
     return column
 
 
-FORMATS = [Format("a Parquet file", magic=(b"PAR1\x15",), as_text=_as_text)]
+FORMATS = [Format("a Parquet file", magic=(b"PAR1\x15",), as_text=_as_text, headed=True)]

@@ -1,0 +1,172 @@
+"""The ways in which a line can be data, and the header that lines of one shape have."""
+
+import re
+from typing import NamedTuple
+
+from steadystop.readers._names import has_names
+from steadystop.readers._request import ReadRequest
+from steadystop.readers.records import _headers as headers
+from steadystop.readers.records._headers import TAG, all_units, all_words, header_names
+from steadystop.readers.records._pairs import Kind, record
+from steadystop.readers.table import _fields
+from steadystop.readers.table._fields import ALARM, COMMENT, SPACE, is_missing, is_text, split
+from steadystop.readers.table._quantities import Form, form, is_word, rejoin
+
+Held = list[tuple[int, str]]  # lines, with their numbers
+
+_OBJECT = re.compile(r'\s*(\{|"[^"]*"\s*:)')
+_LOGGED_ROW = re.compile(r"\s*(INFO|DEBUG):(\s+[-+.\dEe]+){2,}\s*")
+
+
+class Shape(NamedTuple):
+    separator: str
+    forms: tuple[Form, ...]  # with all plain numbers as whole ones
+    tag: str = ""
+
+    @property
+    def words(self) -> int:
+        return self.forms.count(Form.TEXT)
+
+    def fields(self, text: str) -> list[str]:
+        fields = split(text, self.separator)
+        return fields if len(fields) == len(self.forms) else rejoin(fields)
+
+
+class Layout(NamedTuple):
+    rank: tuple[float, ...]
+    shape: Shape | Kind
+    names: list[str]
+    start: int  # the first held line below the header
+    header: int | None = None
+
+
+def shapes_of(text: str, request: ReadRequest) -> list[Shape | Kind]:
+    """Each way to read a line: as a row of a table, or as a kind of record."""
+    shapes: list[Shape | Kind] = []
+    if COMMENT.match(text) and not re.match(r"#\d|#\w+[,;\t]", text):
+        return shapes
+    found = record(text) if request.header is None else None
+    if found and any(map(_is_value, found.fields.values())):
+        shapes.append(found.kind)
+    if _OBJECT.match(text) or (ALARM.match(text) and not _LOGGED_ROW.fullmatch(text)):
+        return shapes
+    for separator in _fields.SEPARATORS:
+        if separator != SPACE and separator not in text:
+            continue
+        ways = [split(text, separator)]
+        joined = rejoin(ways[0]) if separator == SPACE and not shapes else ways[0]
+        words = sum(map(is_word, joined))
+        # Prose has the shape of a row with phrases too, so that takes a chosen name or few words.
+        few_words = not words or len(joined) - words >= max(2, words)
+        if len(joined) < len(ways[0]) and (few_words or request.named_columns):
+            ways.append(joined)
+        for fields in ways:
+            if any(map(_is_value, fields)):
+                forms = (Form.WHOLE if its == Form.FRACTION else its for its in map(form, fields))
+                tag = fields[0] if TAG.fullmatch(fields[0]) else ""
+                shapes.append(Shape(separator, tuple(forms), tag))
+    return shapes
+
+
+def _is_value(field: str) -> bool:
+    return not (is_missing(field) or is_word(field))
+
+
+def table_layout(
+    held: Held, request: ReadRequest, shape: Shape, lines: list[int], rows: list[list[str]]
+) -> Layout | None:
+    """How the held `lines` of one shape, whose first `rows` these are, read as a table."""
+    width = len(shape.forms)
+    rank = (1 - shape.words / width, -_fields.SEPARATORS.index(shape.separator))
+    if isinstance(request.header, int) and request.header:
+        names = header_names(held[0][1], shape.separator, width, 0, sure=True)
+        return Layout((1 + bool(names[0]), *rank), shape, names, 1, 0) if names else None
+    if request.header:
+        names = list(request.header)
+        return Layout((2, *rank), shape, names, lines[0]) if len(names) == width else None
+    if request.header is None:
+        found = _find_header(held, request.named_columns, shape, lines, rows)
+        if found:
+            index, names = found
+            # Words above words and numbers may be a title above settings: pairs are likelier.
+            weak = shape.words and not request.named_columns and not shape.tag
+            sure = 1 if shape.separator != SPACE else 0.4 if weak else 1 if names[0] else 0.9
+            return Layout((sure, *rank), shape, names, index + 1, index)
+        if headers.numbers_as_header(rows[0], rows[1:]):
+            one_row = len(lines) == 2 and width > 8 and rows[0][0] == "0"
+            names = [""] * width if one_row else rows[0]
+            return Layout((1, *rank), shape, names, lines[0] + 1, lines[0])
+    # Without a header, many words are prose or the names in pairs.
+    text = held[lines[0]][1]
+    fields = split(text, shape.separator)
+    if 2 * sum(map(is_word, fields)) > len(fields) or (record(text) and not shape.tag):
+        return None
+    shares = [row[0] for row in rows if width == 1 and re.fullmatch(r"[\d.]+ ?%", row[0])]
+    if shares and shares == sorted(shares, key=lambda share: (len(share), share)):
+        return None  # a rising percentage is progress
+    return Layout((0, *rank), shape, [""] * width, lines[0])
+
+
+def _find_header(
+    held: Held, chosen: list[str], shape: Shape, lines: list[int], rows: list[list[str]]
+) -> tuple[int, list[str]] | None:
+    """The likeliest of the lines above the rows, and its names."""
+    width = len(shape.forms)
+    comments = [text for _, text in held[: lines[0]] if COMMENT.match(text)]
+    numbered = headers.numbered_names(comments, width) if width > 1 else None
+    # One stray line of numbers may come ahead of the header.
+    below = lines[1] if len(lines) > 1 and (width > 1 or chosen) else lines[0]
+    options = []
+    for index in range(max(lines[0] - 49, 0), below):
+        text = held[index][1]
+        if index in lines[:2] or (numbered and COMMENT.match(text) and re.match(r"\D*\d", text)):
+            continue
+        between = [its for _, its in held[index + 1 : lines[0]] if re.search(r"\w", its)]
+        names = _as_header(text, between, chosen, shape, rows)
+        wanted = has_names(names or (), chosen)
+        if names and (wanted or index < lines[0] or shape.separator != SPACE):
+            tagged = bool(shape.tag) == bool(TAG.fullmatch(names[0]))
+            whole = all(names) or header_names(text, shape.separator, width) is not None
+            uncommented = shape.separator == SPACE or not COMMENT.match(text)
+            looks = (all_words(names), tagged, whole, not all_units(names), uncommented)
+            options.append(((wanted, *looks, index < lines[0]), index, names))
+    # Of several tagged headers, the one for `ENER:` begins as that does.
+    tags = {names[0] for *_, names in options if TAG.fullmatch(names[0])}
+    if shape.tag and len(tags) > 1:
+        options = [option for option in options if option[2][0][:1] == shape.tag[0]]
+    if numbered and (not options or has_names(numbered, chosen)):
+        return lines[0] - 1, numbered
+    return max(options)[1:] if options else None
+
+
+def _as_header(
+    text: str, between: list[str], chosen: list[str], shape: Shape, rows: list[list[str]]
+) -> list[str] | None:
+    """The names of a line, if it can head the rows in spite of the lines `between`."""
+    separator, width = shape.separator, len(shape.forms)
+    if separator == SPACE and "=" in text.split() and record(text):
+        return None  # a setting
+    unnamed = headers.unnamed_field(text, separator, rows[:8])
+    names = header_names(text, separator, width, unnamed, tag=shape.tag)
+    if separator != SPACE and not rows[0][-1]:
+        names = header_names(text + separator, separator, width) or names
+    if names is None:
+        return None
+    words = between[0].lstrip("# ").split() if len(between) == 1 else []
+    if len(words) == 1 and not names[0]:  # pandas prints the index's name below the others
+        names[0], between = words[0], []
+    elif words and all_units(words):
+        between = []
+    if has_names(names, chosen):
+        return names
+    of_values = [name for name, its in zip(names, shape.forms, strict=True) if its != Form.TEXT]
+    if all(map(is_missing, of_values)):
+        return None  # a row whose numbers are missing
+    if separator == SPACE and not (shape.tag and TAG.fullmatch(names[0])):
+        prose = [its for its in between if not COMMENT.match(its) and not ALARM.match(its)]
+        far = bool(between) if COMMENT.match(text) else len(prose) > (1 if width == 1 else 0)
+        if not all_words(names) or (far and not re.match(r"\s*([Ss]tep|[Tt]ime)\s", text)):
+            return None
+    return (
+        names if all_words(names) or (is_text(names[0]) and shape.forms[0] != Form.TEXT) else None
+    )

@@ -1,0 +1,163 @@
+"""Pairs or JSON Lines in a log: which kinds of line are data."""
+
+import re
+from collections import Counter
+
+from steadystop.readers._names import has_names, listing
+from steadystop.readers._notes import TRY_MATCH, RuleError
+from steadystop.readers._rules import Rule
+from steadystop.readers.records._named import NamedRows
+from steadystop.readers.records._pairs import Kind, Record, record
+from steadystop.readers.records._parser import STATISTIC
+from steadystop.readers.records._templates import Templates
+from steadystop.readers.table._columns import TAG
+from steadystop.readers.table._table import Table
+
+_SUMMING = re.compile(rf"\b({STATISTIC}|final|initial|starting|best|running|progress)\b", re.I)
+_REGULAR = 8  # so many lines of a kind are no setting or result
+
+
+class LogPairs(NamedRows):
+    """Reads the kinds of line that keep coming, and rarer ones with the same or chosen names."""
+
+    def __init__(self, table: Table, sample: list[Record], usual: Kind) -> None:
+        super().__init__(table)
+        self._counts = Counter(found.kind for found in sample)
+        self._kinds: dict[Kind, set[str]] = {}  # those that are data, with their names
+        self._tags: dict[Kind, str] = {}  # where the words do not tell kinds apart
+        self._tagged = has_names([TAG], self.request.keys)  # as asked for, or as the lines need
+        self._strangers: list[tuple[Record, str, int]] = []  # since the latest line of data
+        self._unplaced: Counter[Kind] = Counter()  # skipped, though they have a chosen name
+        self._summed: set[str] = set()  # the names so far, below the heading of a summary
+        self._templates = Templates(table)
+        self._rows = 0
+        for found in sorted(sample, key=lambda found: len(_summing_words(found.kind))):
+            often = 2 * self._counts[found.kind] >= self._counts[usual]
+            if self.request.match or (often and not self._sums_up(found)):
+                self._admit(found)
+
+    def line(self, text: str, number: int) -> None:
+        found = record(text)
+        if found is None:
+            self.skip_line(text, number, first=self._rows < 2)
+        elif found.kind in self._kinds or self.request.match:
+            self._end_strangers(are_data=True)
+            self._take(found, text, number)
+        elif self._brings_wanted(found):
+            self._take(found, text, number)
+        elif self._is_like_data(found):
+            self._strangers.append((found, text, number))
+            if len(self._strangers) == _REGULAR or self._counts[found.kind] > 1:
+                self._end_strangers(are_data=True)
+        else:
+            self._skip(found, text, number)
+
+    def bulk(self, data: bytes, start: int, number: int) -> tuple[int, int]:
+        if self._strangers or self.below_heading:
+            return start, number
+        stop, count = self._templates.read(data, start, number)
+        self._rows += count
+        return stop, number + count
+
+    def close(self) -> None:
+        self._end_strangers(are_data=False)
+
+    def _admit(self, found: Record) -> None:
+        """Kinds that share a name, as `train loss=1` and `test loss=2` do, get a `TAG`."""
+        if found.kind not in self._kinds:
+            for kind, names in self._kinds.items():
+                reordered = kind.words == found.kind.words and names == found.fields.keys()
+                if not reordered and self._measured(names & found.fields.keys()):
+                    self._tell_apart(kind, found.kind)
+        self._kinds.setdefault(found.kind, set()).update(found.fields)
+
+    def _tell_apart(self, old: Kind, new: Kind) -> None:
+        self._tagged = True
+        self._templates.forget()
+        if old.words == new.words:
+            for kind in old, new:
+                self._tags[kind] = f"{kind.words} {kind.first}".strip()
+        if not has_names([TAG], self.request.keys):
+            self.notes.add(
+                f"different kinds of line ({listing([self._tag(old), self._tag(new)])}) share a "
+                "name, and are pooled; to keep them apart, use --by tag, --where or --match",
+                about=TAG,
+            )
+
+    def _tag(self, kind: Kind) -> str:
+        return self._tags.get(kind) or kind.words or "none"
+
+    def _measured(self, names: set[str]) -> bool:
+        if self.request.named_columns:
+            return has_names(list(names), self.request.named_columns)
+        return any(name.casefold() not in ("step", "time", "t") for name in names)
+
+    def _brings_wanted(self, found: Record) -> bool:
+        known = list(set().union(*self._kinds.values()))
+        lacking = [name for name in self.request.named if not has_names(known, [name])]
+        return has_names(list(found.fields), lacking)
+
+    def _sums_up(self, found: Record) -> bool:
+        """`mean wait=2.5` among lines of `wait=3.1` is no observation."""
+        words = _summing_words(found.kind)
+        if not words or self._brings_wanted(found):
+            return False
+        plainer = [names for kind, names in self._kinds.items() if words - _summing_words(kind)]
+        return any(not names.isdisjoint(found.fields) for names in plainer)
+
+    def _is_like_data(self, found: Record) -> bool:
+        """Whether it differs from a usual line only in its words, or in some more or fewer names.
+
+        One such line ahead of all the data is a setting, and one below them a result.
+        """
+        names = set(found.fields)
+        related = any(names <= its or its <= names for its in self._kinds.values())
+        begun = self._rows > 0 or self._counts[found.kind] > 1
+        return related and begun and self._measured(names) and not self._sums_up(found)
+
+    def _end_strangers(self, are_data: bool) -> None:
+        strangers, self._strangers = self._strangers, []
+        for found, text, number in strangers:
+            reordered = not found.kind.words and set(found.fields) in self._kinds.values()
+            if are_data or reordered:
+                self._take(found, text, number)
+            else:
+                self._skip(found, text, number)
+
+    def _skip(self, found: Record, text: str, number: int) -> None:
+        if self._sums_up(found):
+            self.notes.skip(Rule.SUMMARY, number, text)
+            return
+        self.skip_line(text, number, first=self._rows < 2)
+        if not (self._rows and has_names(list(found.fields), self.request.named_columns)):
+            return
+        self._unplaced[found.kind] += 1
+        if self._unplaced[found.kind] == _REGULAR:
+            raise RuleError(
+                Rule.RIVAL_LINES,
+                f"lines such as line {number} ({text.strip()[:60]!r}) have a chosen name too, "
+                f"but are unlike those that were read. {TRY_MATCH}",
+            )
+        self.notes.add(
+            f"{self.notes.place(number)} has a chosen name, but is unlike the lines of data "
+            "and is skipped; to say which lines count, use --match",
+            about="unlike",
+        )
+
+    def _take(self, found: Record, text: str, number: int) -> None:
+        # A summary ends where one of its names comes again.
+        if self.below_heading and self._summed.isdisjoint(found.fields):
+            self._summed.update(found.fields)
+            self.notes.skip(Rule.SUMMARY, number, text)
+            return
+        self.below_heading = False
+        self._summed.clear()
+        self._admit(found)
+        tag = {TAG: found.fields.get(TAG, self._tag(found.kind))} if self._tagged else {}
+        self.put(found.fields | tag, number, found.owner)
+        self._rows += 1
+        self._templates.learn(text, found, self.forms)
+
+
+def _summing_words(kind: Kind) -> set[str]:
+    return set(_SUMMING.findall(kind.words.casefold()))

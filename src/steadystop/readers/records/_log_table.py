@@ -1,0 +1,255 @@
+"""A table in a log: its rows stand among chatter, summaries and other tables."""
+
+import re
+from collections import deque
+from collections.abc import Sequence
+
+from steadystop._errors import InputError
+from steadystop.readers._names import fold, has_names
+from steadystop.readers._rules import Rule
+from steadystop.readers.records._delimited import NUMBERS, PlainTable
+from steadystop.readers.records._headers import all_units, all_words, filled, header_names
+from steadystop.readers.records._parser import STATISTIC, heading
+from steadystop.readers.records._structure import Structure
+from steadystop.readers.table._columns import Selection
+from steadystop.readers.table._fields import ALARM, COMMENT, SPACE, is_missing, is_text, split
+from steadystop.readers.table._quantities import Form, is_word, rejoin
+from steadystop.readers.table._table import Table
+
+_DAMAGED = re.compile(r"[-+]?\d[-+\d,dD]*+[.eE][-+\d.,eEdD]*+|#[A-Z/0]+[!?]|\*\*+")
+_SUMMARY = re.compile(rf'[\s,;|"]*({STATISTIC}):?"?(\s|[,;|]|$)', re.I)
+_EVENT = re.compile(r"[a-z]{3,}(ed|ing)|done|ok|complete")  # as in `step finished`
+_RULED = re.compile(r"\|( ?:?-++:? ?\|)++")  # below a Markdown header
+
+
+class LogTable(PlainTable):
+    """A subclass that knows a header ahead of its rows sets `header`."""
+
+    header: list[str] | None = None
+    paused = False  # whether every line must go through `line` for now
+    fixed = False  # the names were given, so no line is a header
+    tag = ""  # a first field that marks the table's lines
+    phrases = False  # between blanks, a field may hold blanks itself
+    hashed = False  # the first field is an id such as #12
+
+    def __init__(self, table: Table, separator: str = SPACE) -> None:
+        super().__init__(table, separator)
+        self.structure = Structure(table)
+        self.labels: set[str] = set()  # first fields that are known to label data
+        self.lost: InputError | None = None  # while rows come under a header that may be none
+        self._above: deque[tuple[int, str]] = deque()  # text since the latest row
+        self._statistics: list[tuple[list[str], str, int]] = []  # rows labelled so, since then
+        self._summing = False  # a summary has come since then
+        self._foreign = False  # the rows now are of a table whose names are not known
+
+    def bind(self, names: Sequence[str], *sample: Sequence[str]) -> None:
+        super().bind(names, *sample)
+        self.structure.begin_table()
+        self.lost = None
+
+    def needs_lines(self) -> bool:
+        in_doubt = self._above or self._statistics or self._summing or self._foreign
+        marked = self.paused or self.header or self.tag or self.hashed or self.below_heading
+        return bool(super().needs_lines() or in_doubt or marked or self.structure.learning)
+
+    def close(self) -> None:
+        super().close()
+        self._settle(0)
+        self._end_statistics()
+
+    def place(self, fields: list[str], text: str, number: int) -> None:
+        if self.header and len(fields) == len(self.header):
+            self.bind(self.header, fields)
+            self.header = None
+        if _RULED.fullmatch(text):
+            self.notes.skip(Rule.EMPTY_ROW, number)
+        elif self._is_aside(text, fields):
+            self._hold(text, number)
+        elif self._is_summary(text, fields):
+            self._summing = True
+            self.notes.skip(Rule.SUMMARY, number, text)
+        else:
+            if self.phrases and len(fields) > len(self.names):
+                fields = self._rejoined(fields)
+            if self._above and not self.fixed and not all_words(fields):
+                self._look_for_header(fields)
+            self._sort(fields, text, number)
+
+    def _is_aside(self, text: str, fields: list[str]) -> bool:
+        if self.tag:
+            return fields[0] != self.tag
+        labelled = self.forms[:1] == [Form.TEXT] and len(fields) == len(self.names)
+        if labelled and (fields[0].isalpha() or re.match(r"#\w" if self.hashed else r"#\d", text)):
+            return False
+        return bool(COMMENT.match(text) or ALARM.match(text) or heading(text))
+
+    def _is_summary(self, text: str, fields: list[str]) -> bool:
+        percentile = re.fullmatch(r"[\d.]+%", fields[0]) and self.forms[:1] != [Form.QUANTITY]
+        if percentile and self._summing:
+            return True
+        if not _SUMMARY.match(text) or all(map(is_text, filter(None, fields))):
+            return False
+        if all(self.numeric[:1]) or not fields[0]:
+            return True
+        return "total" in self._statistic(fields)
+
+    def _statistic(self, fields: list[str]) -> str:
+        """The row's label, if that is the name of a statistic and has not labelled data."""
+        label = fields[0].casefold()
+        return label if _SUMMARY.fullmatch(label) and label not in self.labels else ""
+
+    def _end_statistics(self) -> None:
+        """Rows labelled `mean` or the like end the table. Max alone is rather a person."""
+        rows, self._statistics = self._statistics, []
+        labels = [fields[0].casefold() for fields, _, _ in rows]
+        are_data = set(labels) in ({"max"}, {"min"}) and not self._summing
+        for fields, text, number in rows:
+            if are_data:
+                super().place(fields, text, number)
+            else:
+                self.notes.skip(Rule.SUMMARY, number, text)
+
+    def _rejoined(self, fields: list[str]) -> list[str]:
+        """The fields of a row whose text has blanks, if they can be made to fit the table."""
+        ways = [rejoin(fields)]
+        if self.numeric.count(False) == 1:
+            start = self.numeric.index(False)
+            end = start + 1 + len(fields) - len(self.names)
+            if any(map(is_text, fields[start:end])):
+                ways.append([*fields[:start], " ".join(fields[start:end]), *fields[end:]])
+        fitting = [way for way in ways if [not is_word(field) for field in way] == self.numeric]
+        return fitting[0] if fitting else fields
+
+    def _hold(self, text: str, number: int) -> None:
+        """Keep a line that is no row until the next row shows whether it was a header."""
+        self._above.append((number, text))
+        self._settle(20)
+
+    def _settle(self, keep: int) -> None:
+        while len(self._above) > keep:
+            number, text = self._above.popleft()
+            self.skip_line(text, number, first=self.structure.rows < 2)
+
+    def _look_for_header(self, fields: list[str]) -> None:
+        values = [not is_word(field) for field in fields]
+        if not self.names or (not all(values) and values != self.numeric):
+            return
+        old = [fold(name) for name in self.names]
+        unnamed = 0 if old[0] == "column1" else None
+        for number, text in reversed(self._above):
+            names = header_names(text, self.separator, len(fields), unnamed, tag=self.tag)
+            if names is None or (all_units(names) and len(self._above) > 1):
+                continue
+            new = [fold(name) for name in filled(names)]
+            if new != old and not self._is_new_header(text, names, fields):
+                continue
+            self._above.remove((number, text))
+            between = [line for _, line in self._above]
+            self._settle(0)
+            # `Summary of run 2` is a title like any other.
+            self.below_heading &= any(re.search("average|mean|fluct", heading(x)) for x in between)
+            self._end_statistics()
+            self._foreign = False
+            if new == old:
+                self.structure.begin_again(between, number)
+                self.table.mark("header")
+                return
+            self.bind(names, fields)
+            if not self.request.columns and not set(old) & set(new):
+                self.table.use(Selection())  # an unrelated table, such as timings
+            if not self.table.selection.take:
+                self.lost = InputError(
+                    f"line {number} ({text.strip()[:60]!r}) seems to head a table without "
+                    "the chosen columns. If it is no header, give the real one with --header."
+                )
+            return
+
+    def _is_new_header(self, text: str, names: list[str], fields: list[str]) -> bool:
+        """Whether a line of as many words as the next row has fields is a header, or chatter."""
+        if len(names) < 2 or not all_words(names):
+            return False
+        shared = set(map(fold, names)) & set(map(fold, self.names))
+        if 2 * len(shared) > len(names):
+            return True
+        if names[0] == self.names[0] and not any(map(_EVENT.fullmatch, names[1:])):
+            return True
+        if COMMENT.match(text) or not self.last:
+            return False
+        wanted = has_names(names, self.request.named)
+        bare = self.separator != SPACE and not any(" " in name for name in names)
+        if len(names) != len(self.names) or not self.table.selection.take:
+            return wanted or bare
+        if self.structure.counted:  # below mere chatter the counter goes on
+            return not self._counts_on(fields) or (bare and wanted)
+        return bare and (wanted or not any(map(_EVENT.fullmatch, names)))
+
+    def _counts_on(self, fields: list[str], strictly: bool = False) -> bool:
+        return self.structure.counts_on(split(self.last, self.separator), fields, strictly)
+
+    def _sort(self, fields: list[str], text: str, number: int) -> None:
+        """Tell rows from chatter."""
+        width = len(self.names)
+        while len(fields) > width and not fields[-1]:
+            fields.pop()
+        progress = width == 1 and self.forms[0] in NUMBERS and re.search("%|:", text)
+        misfit = len(fields) != width
+        if progress or self._is_chatter(fields) or (misfit and all_words(fields)):
+            self.structure.other_line(fields)
+            self._hold(text, number)
+        elif misfit and (self.separator == SPACE or len(fields) == 1 or self.lost):
+            self.structure.other_line(fields)
+            wordy = any(map(is_word, fields))
+            self.notes.skip(Rule.NOT_DATA if wordy else Rule.MISSHAPEN, number, text)
+            if not wordy and self.separator == SPACE:
+                self.structure.check_thousands(text, self.last, number)
+        else:
+            self._row(fields, text, number)
+
+    def _is_chatter(self, fields: list[str]) -> bool:
+        """Whether a line has too much text in place of numbers to be a row with bad cells."""
+        expected = [at for at, numeric in enumerate(self.numeric[: len(fields)]) if numeric]
+        wrong = [at for at in expected if is_word(fields[at])]
+        if not wrong or len(fields) != len(self.names):
+            return bool(wrong)
+        if all(_DAMAGED.fullmatch(fields[at]) for at in wrong):
+            return False
+        selection = self.table.selection
+        first_is_chosen = self.request.columns and 0 in selection.take[: len(selection.measures)]
+        if wrong[0] == 0 and len(fields) > 1 and self.forms[0] in NUMBERS and not first_is_chosen:
+            return not _DAMAGED.fullmatch(fields[0])  # a label in place of the step
+        good = sum(not is_missing(fields[at]) for at in expected) - len(wrong)
+        if self.separator == SPACE:
+            return good < len(wrong) or (wrong[0] == 0 and good <= 2)
+        is_header = any(fold(a) == fold(b) for a, b in zip(fields, self.names, strict=True))
+        return not good and (len(expected) > 1 or is_header)
+
+    def _row(self, fields: list[str], text: str, number: int) -> None:
+        if (self._above or self._foreign) and not self.fixed:
+            counts_on = self._counts_on(fields)
+            self._foreign = self.structure.is_other_format(fields) and not counts_on
+            if self.structure.counted and not counts_on:
+                self.structure.begin_again([line for _, line in self._above], number)
+        self._settle(0)
+        if self._foreign or not self.table.selection.take:
+            self.structure.other_line(fields)
+            self.notes.skip(Rule.OTHER_ROWS, number, text)
+            self.last = self.last if self._foreign else text
+            return
+        below_heading, self.below_heading = self.below_heading, False
+        if below_heading and not self._counts_on(fields, strictly=True):
+            self.notes.skip(Rule.SUMMARY, number, text)
+            return
+        if self.hashed and fields[0].isdecimal():
+            raise InputError(
+                f"line {number}: the rows above begin with # and were taken for data with such "
+                "ids, but this one does not. If they are commented out, delete them."
+            )
+        if self._statistic(fields) and len(self._statistics) < 10:
+            self._statistics.append((fields, text, number))
+            return
+        for held in self._statistics:  # an ordinary row follows them, so they are data too
+            self.labels.add(held[0][0].casefold())
+            super().place(*held)
+        self._statistics, self._summing = [], False
+        self.structure.row(fields, self.separator, number)
+        super().place(fields, text, number)

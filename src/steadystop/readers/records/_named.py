@@ -1,0 +1,76 @@
+"""Rows whose fields come by name: the groups of `--match`, and a program's steps."""
+
+from collections.abc import Mapping
+
+from steadystop._errors import InputError
+from steadystop.readers._rules import Rule
+from steadystop.readers.records._parser import Parser
+from steadystop.readers.table._columns import Traits
+from steadystop.readers.table._fields import SPACE, NumberReader
+from steadystop.readers.table._quantities import Form, form
+from steadystop.readers.table._table import Table
+
+MAX_NAMES = 10_000
+
+
+class NamedRows(Parser):
+    """Takes each row as fields by name."""
+
+    traits = Traits()
+
+    def __init__(self, table: Table) -> None:
+        super().__init__(table)
+        self.forms: dict[str, Form] = {}
+        table.values.numbers = NumberReader(SPACE, table.request.decimal)
+
+    def put(self, fields: Mapping[str, str], number: int, label: str = "") -> None:
+        """Take a row. The field called `label` is no measure, though it may be a number."""
+        if not fields.keys() <= self.forms.keys():
+            for name, field in fields.items():
+                self.forms.setdefault(name, Form.TEXT if name == label else form(field))
+            if len(self.forms) > MAX_NAMES:
+                raise InputError(f"line {number}: more than {MAX_NAMES:,} names, the limit.")
+            traits = self.traits._replace(sparse=True)
+            self.table.select(list(self.forms), list(self.forms.values()), traits)
+        names = list(self.forms)
+        if self.table.selection.take:
+            self.table.add_row([fields.get(names[at]) for at in self.table.selection.take], number)
+        else:
+            self.notes.skip(Rule.OTHER_ROWS, number)
+
+
+class MatchParser(NamedRows):
+    """Each line gives the named groups of `--match`."""
+
+    def line(self, text: str, number: int) -> None:
+        match = self.request.match and self.request.match.search(text)
+        assert match  # the reader gives no other lines
+        groups = match.groupdict()
+        self.put({name: its.strip() for name, its in groups.items() if its is not None}, number)
+
+
+class StepParser(NamedRows):
+    """For formats that spread each step over several lines."""
+
+    _step: dict[str, str] | None = None
+    _number = 0
+
+    def begin_step(self, number: int) -> None:
+        self.end_step()
+        self._step, self._number = {}, number
+
+    def add(self, pairs: list[tuple[str, str]]) -> bool:
+        """Add to the open step. False if there is none, or nothing to add."""
+        if self._step is None:
+            return False
+        for name, field in pairs:
+            self._step.setdefault(name, field)
+        return bool(pairs)
+
+    def end_step(self) -> None:
+        step, self._step = self._step, None
+        if step:
+            self.put(step, self._number)
+
+    def close(self) -> None:
+        self.end_step()

@@ -1,0 +1,1 @@
+"""From records under their names to rows of numbers."""
