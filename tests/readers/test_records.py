@@ -62,7 +62,7 @@ def test_both_paths_agree(read, line, changes, options):
 def test_usual_lines_take_the_fast_path(read, monkeypatch, line):
     slow, record = [], _log_pairs.record
     monkeypatch.setattr(_scan, "COMPILED", True)
-    monkeypatch.setattr(_log_pairs, "record", lambda text: slow.append(text) or record(text))
+    monkeypatch.setattr(_log_pairs, "record", lambda *given: slow.append(given) or record(*given))
     assert read(rows(line, v=X, w=["a", "b"]), "x", live=True, sizes=()).values == {"x": X}
     assert len(slow) < 25
 

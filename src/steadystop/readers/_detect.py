@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from steadystop._errors import InputError
 from steadystop.readers._names import has_names
-from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._request import ReadRequest
 from steadystop.readers._rules import Rule
 from steadystop.readers.formats import FORMATS
@@ -14,10 +13,9 @@ from steadystop.readers.formats._json import Document
 from steadystop.readers.records._headers import all_words, filled
 from steadystop.readers.records._layout import Held, Layout, Shape, shapes_of, table_layout
 from steadystop.readers.records._log_pairs import LogPairs
-from steadystop.readers.records._log_table import LogTable
 from steadystop.readers.records._named import MatchParser
 from steadystop.readers.records._opening import open_table
-from steadystop.readers.records._pairs import JSON, Kind, record
+from steadystop.readers.records._pairs import JSON, Kind, Record, record
 from steadystop.readers.records._parser import Parser, skip_line
 from steadystop.readers.table._fields import is_missing
 from steadystop.readers.table._quantities import Form
@@ -46,7 +44,6 @@ class Detector:
         self._passed = 0
         self._best: tuple[float, ...] = ()
         self._first: Layout | None = None  # to have had enough rows
-        self._rows_before = table.count
         self.parser: Parser | None = None
         self.format = ""
         if self._request.match and self._request.match.groupindex:
@@ -112,22 +109,14 @@ class Detector:
             self._start_with_what_there_is()
         if self.parser:
             self.parser.close()
-        if isinstance(self.parser, LogTable) and not self._request.named_columns:
-            self._table.flush()
-            read, unread = self._table.count - self._rows_before, self.parser.structure.unread
-            if unread > 2 * read > 0 and not (self._table.notes.known or self.parser.fixed):
-                raise RuleError(
-                    Rule.MOSTLY_UNREAD,
-                    f"the first table has {read:,} rows, and {unread:,} lines of numbers below it "
-                    f"are not its rows. Choose a column by name with --column. Or: {TRY_MATCH}",
-                )
 
     def _start_with_what_there_is(self) -> None:
         layouts = self._layouts(list(self._shapes), final=True)
         if self._first:
             self._start(self._choose(self._first))
             return
-        self._document.refuse_unless_followed(self._held, self._request.named_columns)
+        by_data = bool(layouts or self._table.columns.seen)
+        self._document.refuse_unless_followed(self._held, self._request.named_columns, by_data)
         for known in FORMATS:
             if known.opening and re.match(known.opening, self._opening):
                 known.start(self._table)
@@ -176,9 +165,12 @@ class Detector:
                 layouts.append(found)
         return layouts
 
+    def _record(self, index: int) -> Record | None:
+        return record(self._held[index][1], self._request.phrases)
+
     def _as(self, kind: Kind) -> tuple[Layout, int]:
         """The layout of a kind of record, and the number of lines that it takes to be sure."""
-        records = filter(None, (record(self._held[index][1]) for index in self._shapes[kind]))
+        records = filter(None, (self._record(index) for index in self._shapes[kind]))
         names = list(dict.fromkeys(name for found in records for name in found.fields))
         signs = (kind.first == JSON) + bool(self._request.named_columns)
         return Layout((0.5, 1, 0), kind, names, 0), (4 * ENOUGH, ENOUGH, 1)[signs]
@@ -210,7 +202,7 @@ class Detector:
         parser: Parser
         if isinstance(shape, Kind):
             kinds = [lines for its, lines in self._shapes.items() if isinstance(its, Kind)]
-            records = (record(self._held[index][1]) for lines in kinds for index in lines)
+            records = (self._record(index) for lines in kinds for index in lines)
             parser = LogPairs(self._table, list(filter(None, records)), shape)
             self.format = "JSON Lines" if shape.first == JSON else "pairs of names and values"
         else:

@@ -15,8 +15,9 @@ def fold(name: str) -> str:
 
 
 def bare(name: str) -> str:
-    """A folded name without its unit or brackets: `Time (ps)` is `time`, `[step]` is `step`."""
-    return re.sub(r"(?<=.)[(\[{].*[)\]}]$", "", fold(name)).strip("[]")
+    """A folded name without its unit, brackets or number: `Time (ps)` and `[1]=time` are `time`."""
+    unnumbered = re.sub(r"^(\[\d+\]=?|\d+:)(?=[^\W\d])", "", fold(name))
+    return re.sub(r"(?<=.)[(\[{].*[)\]}]$", "", unnumbered).strip("[]")
 
 
 def last_word(name: str) -> str:

@@ -43,5 +43,10 @@ class ReadRequest:
         return [name for name in self.wanted if not name.isdecimal()]
 
     @cached_property
+    def phrases(self) -> tuple[str, ...]:
+        """Names of several words, which a line of pairs would otherwise cut to the last."""
+        return tuple(name for name in self.named if len(name.split()) > 1)
+
+    @cached_property
     def named_columns(self) -> list[str]:
         return [name for name in self.columns if not name.isdecimal()]

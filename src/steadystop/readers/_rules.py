@@ -37,12 +37,13 @@ class Rule(Enum):
     )
     OTHER_ROWS = (
         "Skips rows: their header or names lack the chosen columns, or they follow text and are "
-        "printed in another format.",
+        "printed in another format, or far out of range.",
         "--plain",
         "rows without the chosen columns",
     )
     SEVERAL_LINES = (
-        "Refuses records of several lines: a counter stands on every k-th line only.",
+        "Refuses records of several lines: a counter, or one of several headers, fits every "
+        "k-th line only.",
         "--match",
     )
     RIVAL_LINES = (
@@ -50,7 +51,11 @@ class Rule(Enum):
         "or with unlike lines that have the chosen name.",
         "--match",
     )
-    MOSTLY_UNREAD = "Refuses to choose a table: a later one is twice as long.", "--column"
+    MOSTLY_UNREAD = (
+        "Refuses to choose a table: a later one is twice as long, or has no header and half its "
+        "length.",
+        "--header",
+    )
     FOREIGN = "Refuses a format that holds no series: its own mark.", "--match"
     SUMMARY = (
         "Skips a row: its label, its heading or its format calls it a total or a statistic.",

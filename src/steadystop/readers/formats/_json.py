@@ -2,6 +2,7 @@
 
 import re
 
+from steadystop.readers._names import has_names
 from steadystop.readers.formats._format import unsupported
 from steadystop.readers.records._layout import Held
 from steadystop.readers.records._pairs import JSON, record
@@ -12,40 +13,47 @@ _ADVICE = "Save it as JSON Lines or CSV. Or pick out its lines with --match."
 
 
 class Document:
-    """Follows the brackets of a document that begins a file. Data may come below it."""
+    """Follows the brackets of documents ahead of the data."""
 
     def __init__(self) -> None:
-        self._begun = False
+        self._first = True  # no line has come but empty ones
+        self._is_list = False  # the one line so far is a lone bracket
         self._depth = 0
         self._lines = 0
 
     def takes(self, text: str) -> bool:
-        """Whether the line is part of it. A list with an object on each line is JSON Lines."""
-        if self._begun and self._depth <= 0:
-            return False
-        if not self._begun and text.strip():
-            self._begun = True
-            if not _OPENING.match(text) or not _balance(text) > 0:
-                return False
-            self._is_list = text.strip() == "["
-        elif self._lines == 1 and self._is_list and text.strip()[:1] == "{" and record(text):
+        """Whether the line is part of one. A list with an object on each line is JSON Lines."""
+        if self._is_list and text.strip().startswith("{") and record(text):
             self._depth = self._lines = 0
-        if self._depth == 0 and (self._lines or not _balance(text) > 0):
-            return False
+        self._is_list = False
+        if self._depth <= 0:
+            # Below other text, only a lone brace is mark enough.
+            opens = _OPENING.match(text) if self._first else text.rstrip() == "{"
+            self._is_list = self._first and text.strip() == "["
+            self._first = self._first and not text.strip()
+            if not opens or _balance(text) <= 0:
+                return False
         self._depth += _balance(text)
         self._lines += 1
         return True
 
-    def refuse_unless_followed(self, held: Held, chosen: list[str]) -> None:
+    def refuse_unless_followed(self, held: Held, chosen: list[str], by_data: bool) -> None:
         """At the end of a file that has shown no long table, and has these other lines."""
         texts = [text.strip() for _, text in held if text.strip()]
-        only = texts[0] if len(texts) == 1 else ""
-        found = record(only)
-        has_series = found and any(name.endswith(".8") for name in found.fields)
-        if found and found.kind.first == JSON and (chosen or not has_series):
-            only = ""
-        if (self._lines and not texts) or _OPENING.match(only):
+        one_line = (
+            len(texts) == 1 and _OPENING.match(texts[0]) and not _is_one_row(texts[0], chosen)
+        )
+        if one_line or (self._lines and not by_data):
             raise unsupported("one JSON document rather than JSON Lines", _ADVICE)
+
+
+def _is_one_row(text: str, chosen: list[str]) -> bool:
+    """Whether an object holds a replication's outputs, and no series."""
+    found = record(text)
+    if found is None or found.kind.first != JSON:
+        return False
+    has_series = any(name.endswith(".8") for name in found.fields)
+    return has_names(list(found.fields), chosen) or not has_series
 
 
 def _balance(text: str) -> int:

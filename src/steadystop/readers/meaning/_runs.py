@@ -178,7 +178,9 @@ class Runs(Stage):
             return self._start(key, rows.origin)
         elif turn == Turn.DISORDER:
             run.trusted = False
-            if clock.count >= AHEAD and (clock.even or counts != Counts.PERHAPS):
+            if counts == Counts.STEPS or (
+                clock.count >= AHEAD and (clock.even or counts == Counts.TIME)
+            ):
                 self.notes.add(
                     f"{name!r} goes back at {self.notes.place(rows.lines[at])}; every row counts, "
                     "in its order. If they are of several runs, use --replication-column",

@@ -19,12 +19,13 @@ from steadystop.readers.table._quantities import is_unit
 _LONGEST_NAME = 500
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _QUOTED = re.compile(r"^'(.*)'$")
-_COUNTER = re.compile(r"\W*(step|state|sample|iter|iteration|time|t|id)[,;|\s\"]", re.I)
+COUNTER = re.compile(r"\W*(step|state|sample|iter|iteration|time|t|id)[,;|\s\"]", re.I)
 _NUMBERED = re.compile(  # `# column 3 --> temperature : of the ions`, or `# [3] temperature`
     r"\W*(?:col(?:umn)?s?\W*)?(?P<first>\d{1,4})(?:-(?P<last>\d{1,4}))?\W+"
     r"(?P<name>[^\W\d].*?)(?: [:-] .*|: .*|\s\s.*)?",
     re.I,
 )
+_LEAD_IN = re.compile(r"^(col(umn)?s|fields|format|data|variables) ?[:=] *", re.I)
 TAG = re.compile(r"[A-Z][A-Z_\d]+[:>]")  # as in `ENERGY: 0 1.5`
 _PARTS = re.compile(r"(\w++)\((\w++(?:,? \w++)++)\)")  # `forces(pressure viscous)`
 
@@ -44,6 +45,7 @@ def header_names(
     """
     comment = COMMENT.match(line)
     text = line[comment.end() :].lstrip("# ") if comment else line
+    text = _LEAD_IN.sub("", text) if comment else text
     alarm = ALARM.match(text) and text.split()[0] != tag
     if not sure and (alarm or line.startswith("@") or not re.search(r"[^\W\d]", text)):
         return None
@@ -97,6 +99,13 @@ def numbered_names(comments: Sequence[str], width: int) -> list[str] | None:
     return [names[number] for number in sorted(names)]
 
 
+def listed_names(comments: Sequence[str], width: int) -> list[str] | None:
+    """The names, if the last comment lines give one each."""
+    names = [text.strip("#%/ ") for text in comments[-width:]]
+    plain = all(re.fullmatch(r"[^\W\d][\w.]*( ?[(\[]\S+[)\]])?", name) for name in names)
+    return names if plain and len(set(names)) == width else None
+
+
 def all_words(names: Sequence[str]) -> bool:
     return all(is_text(name) or is_missing(name) for name in names)
 
@@ -121,7 +130,7 @@ def unnamed_field(line: str, separator: str, rows: Sequence[Sequence[str]]) -> i
     )
     tagged = len(set(first)) == 1 and is_text(first[0])
     second = [readings(row[1]).get(".", math.nan) for row in rows]
-    counts = _COUNTER.match(line) and not all(a <= b for a, b in pairwise(second))
+    counts = COUNTER.match(line) and not all(a <= b for a, b in pairwise(second))
     remarks = is_text(rows[-1][-1]) and not (in_turn or is_text(first[0]) or line.startswith('"'))
     if counts or remarks:
         return len(rows[0]) - 1 if separator != SPACE else None

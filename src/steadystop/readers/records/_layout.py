@@ -45,7 +45,7 @@ def shapes_of(text: str, request: ReadRequest) -> list[Shape | Kind]:
     shapes: list[Shape | Kind] = []
     if COMMENT.match(text) and not re.match(r"#\d|#\w+[,;\t]", text):
         return shapes
-    found = record(text) if request.header is None else None
+    found = record(text, request.phrases) if request.header is None else None
     if found and any(map(_is_value, found.fields.values())):
         shapes.append(found.kind)
     if _OBJECT.match(text) or (ALARM.match(text) and not _LOGGED_ROW.fullmatch(text)):
@@ -113,7 +113,9 @@ def _find_header(
     """The likeliest of the lines above the rows, and its names."""
     width = len(shape.forms)
     comments = [text for _, text in held[: lines[0]] if COMMENT.match(text)]
-    numbered = headers.numbered_names(comments, width) if width > 1 else None
+    numbered = None
+    if width > 1:
+        numbered = headers.numbered_names(comments, width) or headers.listed_names(comments, width)
     # One stray line of numbers may come ahead of the header.
     below = lines[1] if len(lines) > 1 and (width > 1 or chosen) else lines[0]
     options = []
@@ -128,7 +130,8 @@ def _find_header(
             tagged = bool(shape.tag) == bool(TAG.fullmatch(names[0]))
             whole = all(names) or header_names(text, shape.separator, width) is not None
             uncommented = shape.separator == SPACE or not COMMENT.match(text)
-            looks = (all_words(names), tagged, whole, not all_units(names), uncommented)
+            counting = bool(COMMENT.match(text) and headers.COUNTER.match(text))
+            looks = (all_words(names), tagged, whole, not all_units(names), uncommented, counting)
             options.append(((wanted, *looks, index < lines[0]), index, names))
     # Of several tagged headers, the one for `ENER:` begins as that does.
     tags = {names[0] for *_, names in options if TAG.fullmatch(names[0])}
@@ -165,7 +168,7 @@ def _as_header(
     if separator == SPACE and not (shape.tag and TAG.fullmatch(names[0])):
         prose = [its for its in between if not COMMENT.match(its) and not ALARM.match(its)]
         far = bool(between) if COMMENT.match(text) else len(prose) > (1 if width == 1 else 0)
-        if not all_words(names) or (far and not re.match(r"\s*([Ss]tep|[Tt]ime)\s", text)):
+        if not all_words(names) or (far and names[0].lower() not in ("step", "time")):
             return None
     return (
         names if all_words(names) or (is_text(names[0]) and shape.forms[0] != Form.TEXT) else None

@@ -27,7 +27,7 @@ class LogPairs(NamedRows):
         self._tags: dict[Kind, str] = {}  # where the words do not tell kinds apart
         self._tagged = has_names([TAG], self.request.keys)  # as asked for, or as the lines need
         self._strangers: list[tuple[Record, str, int]] = []  # since the latest line of data
-        self._unplaced: Counter[Kind] = Counter()  # skipped, though they have a chosen name
+        self._unplaced: Counter[Kind] = Counter()  # skipped, though they have a measured name
         self._summed: set[str] = set()  # the names so far, below the heading of a summary
         self._templates = Templates(table)
         self._rows = 0
@@ -37,7 +37,7 @@ class LogPairs(NamedRows):
                 self._admit(found)
 
     def line(self, text: str, number: int) -> None:
-        found = record(text)
+        found = record(text, self.request.phrases)
         if found is None:
             self.skip_line(text, number, first=self._rows < 2)
         elif found.kind in self._kinds or self.request.match:
@@ -102,8 +102,14 @@ class LogPairs(NamedRows):
         words = _summing_words(found.kind)
         if not words or self._brings_wanted(found):
             return False
-        plainer = [names for kind, names in self._kinds.items() if words - _summing_words(kind)]
-        return any(not names.isdisjoint(found.fields) for names in plainer)
+        for kind, names in self._kinds.items():
+            extra = words - _summing_words(kind)
+            # Beside `kinetic energy`, `total energy` is another quantity.
+            if not set(kind.words.split()) <= set(found.kind.words.split()):
+                extra -= {"total"}
+            if extra and not names.isdisjoint(found.fields):
+                return True
+        return False
 
     def _is_like_data(self, found: Record) -> bool:
         """Whether it differs from a usual line only in its words, or in some more or fewer names.
@@ -129,17 +135,18 @@ class LogPairs(NamedRows):
             self.notes.skip(Rule.SUMMARY, number, text)
             return
         self.skip_line(text, number, first=self._rows < 2)
-        if not (self._rows and has_names(list(found.fields), self.request.named_columns)):
+        shared = found.fields.keys() & set().union(*self._kinds.values())
+        if not (self._rows and self._measured(shared)):
             return
         self._unplaced[found.kind] += 1
         if self._unplaced[found.kind] == _REGULAR:
             raise RuleError(
                 Rule.RIVAL_LINES,
-                f"lines such as line {number} ({text.strip()[:60]!r}) have a chosen name too, "
+                f"lines such as line {number} ({text.strip()[:60]!r}) have a measured name too, "
                 f"but are unlike those that were read. {TRY_MATCH}",
             )
         self.notes.add(
-            f"{self.notes.place(number)} has a chosen name, but is unlike the lines of data "
+            f"{self.notes.place(number)} has a measured name, but is unlike the lines of data "
             "and is skipped; to say which lines count, use --match",
             about="unlike",
         )
@@ -154,7 +161,7 @@ class LogPairs(NamedRows):
         self._summed.clear()
         self._admit(found)
         tag = {TAG: found.fields.get(TAG, self._tag(found.kind))} if self._tagged else {}
-        self.put(found.fields | tag, number, found.owner)
+        self.put(found.fields | tag, number, [found.owner, *tag])
         self._rows += 1
         self._templates.learn(text, found, self.forms)
 

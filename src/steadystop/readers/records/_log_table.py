@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 from steadystop._errors import InputError
 from steadystop.readers._names import fold, has_names
+from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
 from steadystop.readers.records._delimited import NUMBERS, PlainTable
 from steadystop.readers.records._headers import all_units, all_words, filled, header_names
+from steadystop.readers.records._pairs import record
 from steadystop.readers.records._parser import STATISTIC, heading
 from steadystop.readers.records._structure import Structure
 from steadystop.readers.table._columns import Selection
@@ -19,6 +21,7 @@ from steadystop.readers.table._table import Table
 _DAMAGED = re.compile(r"[-+]?\d[-+\d,dD]*+[.eE][-+\d.,eEdD]*+|#[A-Z/0]+[!?]|\*\*+")
 _SUMMARY = re.compile(rf'[\s,;|"]*({STATISTIC}):?"?(\s|[,;|]|$)', re.I)
 _EVENT = re.compile(r"[a-z]{3,}(ed|ing)|done|ok|complete")  # as in `step finished`
+_THOUSANDS = re.compile(r"(?<![^ -])\d{1,3} (?=\d{3}\b)")
 _RULED = re.compile(r"\|( ?:?-++:? ?\|)++")  # below a Markdown header
 
 
@@ -34,13 +37,16 @@ class LogTable(PlainTable):
 
     def __init__(self, table: Table, separator: str = SPACE) -> None:
         super().__init__(table, separator)
-        self.structure = Structure(table)
+        self.structure = Structure(table, separator)
         self.labels: set[str] = set()  # first fields that are known to label data
         self.lost: InputError | None = None  # while rows come under a header that may be none
         self._above: deque[tuple[int, str]] = deque()  # text since the latest row
         self._statistics: list[tuple[list[str], str, int]] = []  # rows labelled so, since then
         self._summing = False  # a summary has come since then
         self._foreign = False  # the rows now are of a table whose names are not known
+        self._unnamed = 0  # such rows so far
+        self._split_numbers = 0  # rows whose blanks may mark thousands
+        self._count_before = table.count
 
     def bind(self, names: Sequence[str], *sample: Sequence[str]) -> None:
         super().bind(names, *sample)
@@ -56,6 +62,23 @@ class LogTable(PlainTable):
         super().close()
         self._settle(0)
         self._end_statistics()
+        self.structure.check_records()
+        self.table.flush()
+        self._check_share(self.table.count - self._count_before)
+
+    def _check_share(self, read: int) -> None:
+        """Refuse to call a table the data if too much below it could be, too."""
+        unread = self.structure.unread
+        if self.fixed or self.notes.known or not read:
+            return
+        unasked = unread > 2 * read and not self.request.named_columns
+        if unasked or 2 * self._unnamed > read:
+            advice = "Choose a column by name with --column" if unasked else "If so, give --header"
+            raise RuleError(
+                Rule.MOSTLY_UNREAD,
+                f"the first table has {read:,} rows, and {unread:,} lines of numbers below it do "
+                f"not seem to be its rows. They may be the data. {advice}. Or: {TRY_MATCH}",
+            )
 
     def place(self, fields: list[str], text: str, number: int) -> None:
         if self.header and len(fields) == len(self.header):
@@ -131,42 +154,50 @@ class LogTable(PlainTable):
             self.skip_line(text, number, first=self.structure.rows < 2)
 
     def _look_for_header(self, fields: list[str]) -> None:
+        """Among the lines of text above this one of values."""
         values = [not is_word(field) for field in fields]
         if not self.names or (not all(values) and values != self.numeric):
             return
-        old = [fold(name) for name in self.names]
-        unnamed = 0 if old[0] == "column1" else None
+        unnamed = 0 if self.names[0] == "column 1" else None
         for number, text in reversed(self._above):
             names = header_names(text, self.separator, len(fields), unnamed, tag=self.tag)
             if names is None or (all_units(names) and len(self._above) > 1):
                 continue
-            new = [fold(name) for name in filled(names)]
-            if new != old and not self._is_new_header(text, names, fields):
-                continue
-            self._above.remove((number, text))
-            between = [line for _, line in self._above]
-            self._settle(0)
-            # `Summary of run 2` is a title like any other.
-            self.below_heading &= any(re.search("average|mean|fluct", heading(x)) for x in between)
-            self._end_statistics()
-            self._foreign = False
-            if new == old:
-                self.structure.begin_again(between, number)
-                self.table.mark("header")
+            if self._is_same_header(names) or self._is_new_header(text, names, fields):
+                self._above.remove((number, text))
+                self._take_header(names, fields, text, number)
                 return
-            self.bind(names, fields)
-            if not self.request.columns and not set(old) & set(new):
-                self.table.use(Selection())  # an unrelated table, such as timings
-            if not self.table.selection.take:
-                self.lost = InputError(
-                    f"line {number} ({text.strip()[:60]!r}) seems to head a table without "
-                    "the chosen columns. If it is no header, give the real one with --header."
-                )
+
+    def _is_same_header(self, names: list[str]) -> bool:
+        return list(map(fold, filled(names))) == list(map(fold, self.names))
+
+    def _take_header(self, names: list[str], fields: list[str], text: str, number: int) -> None:
+        between = [line for _, line in self._above]
+        self._settle(0)
+        # `Summary of run 2` is a title like any other.
+        self.below_heading &= any(re.search("average|mean|fluct", heading(x)) for x in between)
+        self._end_statistics()
+        self._foreign = False
+        if self._is_same_header(names):
+            self.structure.begin_again(between, number)
+            self.table.mark("header")
             return
+        old_names, old_measures = self.names, self.table.selection.measures
+        self.bind(names, fields)
+        if not self.request.columns and set(map(fold, old_names)).isdisjoint(map(fold, names)):
+            self.table.use(Selection())  # an unrelated table, such as timings
+        shares = not set(old_measures).isdisjoint(self.table.selection.measures)
+        if shares and fold(old_names[0]) not in map(fold, names):
+            self.structure.begin_again(between, number, rival=True)
+        if not self.table.selection.take:
+            self.lost = InputError(
+                f"line {number} ({text.strip()[:60]!r}) seems to head a table without "
+                "the chosen columns. If it is no header, give the real one with --header."
+            )
 
     def _is_new_header(self, text: str, names: list[str], fields: list[str]) -> bool:
         """Whether a line of as many words as the next row has fields is a header, or chatter."""
-        if len(names) < 2 or not all_words(names):
+        if len(names) < 2 or not all_words(names) or (self.separator == SPACE and record(text)):
             return False
         shared = set(map(fold, names)) & set(map(fold, self.names))
         if 2 * len(shared) > len(names):
@@ -186,6 +217,17 @@ class LogTable(PlainTable):
     def _counts_on(self, fields: list[str], strictly: bool = False) -> bool:
         return self.structure.counts_on(split(self.last, self.separator), fields, strictly)
 
+    def _check_thousands(self, text: str, number: int) -> None:
+        """Look at a line of numbers that has another width than the row above."""
+        short, long = sorted((text, self.last), key=lambda line: len(line.split()))
+        if 0 < len(long.split()) - len(short.split()) <= len(_THOUSANDS.findall(long)):
+            self._split_numbers += 1
+        if self._split_numbers == 3:
+            raise InputError(
+                f"line {number}: blanks seem to mark thousands as well as to separate columns "
+                f"({text.strip()[:60]!r}, {self.last.strip()[:60]!r}). Save it without the marks."
+            )
+
     def _sort(self, fields: list[str], text: str, number: int) -> None:
         """Tell rows from chatter."""
         width = len(self.names)
@@ -201,7 +243,7 @@ class LogTable(PlainTable):
             wordy = any(map(is_word, fields))
             self.notes.skip(Rule.NOT_DATA if wordy else Rule.MISSHAPEN, number, text)
             if not wordy and self.separator == SPACE:
-                self.structure.check_thousands(text, self.last, number)
+                self._check_thousands(text, number)
         else:
             self._row(fields, text, number)
 
@@ -223,16 +265,30 @@ class LogTable(PlainTable):
         is_header = any(fold(a) == fold(b) for a, b in zip(fields, self.names, strict=True))
         return not good and (len(expected) > 1 or is_header)
 
+    def _judge_return(self, fields: list[str], number: int) -> None:
+        """Whether a row below other lines belongs to the table."""
+        if self._counts_on(fields) and not self._foreign:
+            return
+        self._foreign = self.structure.is_other_table(split(self.last, self.separator), fields)
+        if self.structure.counted and not self._counts_on(fields):
+            between = [line for _, line in self._above]
+            self._foreign |= self._may_be_header(between[-1], len(fields))
+            self.structure.begin_again(between, number)
+
+    def _may_be_header(self, text: str, width: int) -> bool:
+        """Whether a comment has a word for each field, and does not tell of another run."""
+        names = header_names(text, self.separator, width) or []
+        tells = any(map(_EVENT.fullmatch, names)) or re.search("run|start|chain|rep", text, re.I)
+        return len(names) > 1 and bool(COMMENT.match(text)) and all_words(names) and not tells
+
     def _row(self, fields: list[str], text: str, number: int) -> None:
-        if (self._above or self._foreign) and not self.fixed:
-            counts_on = self._counts_on(fields)
-            self._foreign = self.structure.is_other_format(fields) and not counts_on
-            if self.structure.counted and not counts_on:
-                self.structure.begin_again([line for _, line in self._above], number)
+        if self._above and not self.fixed:
+            self._judge_return(fields, number)
         self._settle(0)
         if self._foreign or not self.table.selection.take:
             self.structure.other_line(fields)
             self.notes.skip(Rule.OTHER_ROWS, number, text)
+            self._unnamed += self._foreign
             self.last = self.last if self._foreign else text
             return
         below_heading, self.below_heading = self.below_heading, False
@@ -251,5 +307,5 @@ class LogTable(PlainTable):
             self.labels.add(held[0][0].casefold())
             super().place(*held)
         self._statistics, self._summing = [], False
-        self.structure.row(fields, self.separator, number)
+        self.structure.row(fields, number)
         super().place(fields, text, number)

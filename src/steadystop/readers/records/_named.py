@@ -1,6 +1,6 @@
 """Rows whose fields come by name: the groups of `--match`, and a program's steps."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from steadystop._errors import InputError
 from steadystop.readers._rules import Rule
@@ -23,11 +23,11 @@ class NamedRows(Parser):
         self.forms: dict[str, Form] = {}
         table.values.numbers = NumberReader(SPACE, table.request.decimal)
 
-    def put(self, fields: Mapping[str, str], number: int, label: str = "") -> None:
-        """Take a row. The field called `label` is no measure, though it may be a number."""
+    def put(self, fields: Mapping[str, str], number: int, labels: Collection[str] = ()) -> None:
+        """Take a row. The fields called `labels` are no measures, though they may be numbers."""
         if not fields.keys() <= self.forms.keys():
             for name, field in fields.items():
-                self.forms.setdefault(name, Form.TEXT if name == label else form(field))
+                self.forms.setdefault(name, Form.TEXT if name in labels else form(field))
             if len(self.forms) > MAX_NAMES:
                 raise InputError(f"line {number}: more than {MAX_NAMES:,} names, the limit.")
             traits = self.traits._replace(sparse=True)

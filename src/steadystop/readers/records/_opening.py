@@ -1,13 +1,18 @@
 """Setting up the parser of a table, once its layout is chosen."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from steadystop._errors import InputError
 from steadystop.readers._request import ReadRequest
 from steadystop.readers._rules import Rule
 from steadystop.readers.records._delimited import PlainTable
-from steadystop.readers.records._headers import all_units, numbers_as_header
+from steadystop.readers.records._headers import (
+    all_units,
+    all_words,
+    header_names,
+    numbers_as_header,
+)
 from steadystop.readers.records._layout import Held, Layout, Shape
 from steadystop.readers.records._log_table import LogTable
 from steadystop.readers.table._fields import SPACE, NumberReader, split
@@ -48,6 +53,7 @@ def open_table(
         below = split(held[start][1], separator)
         if any(below) and all_units(below):
             table.notes.skip(Rule.UNITS_ROW, held.pop(start)[0])
+    parser.structure.stacked = _stacked_names(held[: lines[0]], separator, len(names))
     parser.tag = shape.tag
     parser.fixed = request.header is not None
     parser.hashed = all(row[0].startswith("#") for row in sample)
@@ -57,6 +63,16 @@ def open_table(
     counted = table.selection.counter is not None and shape.forms[0] != Form.TEXT and shape.words
     parser.phrases = separator == SPACE and bool(10 * joined >= len(texts) or counted)
     return parser, name, start
+
+
+def _stacked_names(above: Held, separator: str, width: int) -> int:
+    """The number of lines of names right above the rows, if two or more of them fit the rows."""
+    texts = [text for _, text in above[-50:] if re.search(r"\w", text)]
+    lines = list(takewhile(all_words, (split(text, separator) for text in reversed(texts))))
+    fitting = [
+        text for text in texts[len(texts) - len(lines) :] if header_names(text, separator, width)
+    ]
+    return len(lines) if len(fitting) > 1 else 0
 
 
 def _remark(

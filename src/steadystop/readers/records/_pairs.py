@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 from steadystop.readers.table._fields import ALARM, COMMENT, is_text
@@ -19,13 +20,7 @@ _VALUE = (
     r"|(?:[-+]?\d{1,3}(?: \d{3})++(?![ \d]\d)|[^\s,;|)\]]|,(?=\d))++"
     rf"(?: (?:{UNIT}){_END}(?!\s*+[=:]))?"
 )
-_PAIR, _PHRASE_PAIR = (
-    re.compile(
-        rf"(?<![^\s,;:|(\[])({name}(?: ?[(\[][^\s()\[\]]{{0,50}}[)\]])?)\s*+(=|:)"
-        rf"(?:\s*+(?![^\s=,;]{{1,200}}+\s*=)({_VALUE}))?"
-    )
-    for name in (_WORD, rf"{_WORD}(?: {_WORD}){{0,3}}")
-)
+_PHRASE = rf"{_WORD}(?: {_WORD}){{0,3}}"
 _OWNER = re.compile(r"\[?([A-Za-z]{2,40}) (\d+)[:\]] ")
 _MORE_NUMBERS = re.compile(r"(?:\s++[-+]?[\d.]++(?:[eE][-+]?\d++)?+(?!\S)){2}")
 _SCALAR = re.compile(r"\b(?:np|numpy)\.\w++\(([^()]*+)\)")  # as numpy prints one in a dict
@@ -45,8 +40,8 @@ class Record(NamedTuple):
     owner: str = ""  # the last field, if it stands first, as `server` does in `server 2: wait=1`
 
 
-def record(text: str) -> Record | None:
-    """The line's named fields, if it has any."""
+def record(text: str, phrases: tuple[str, ...] = ()) -> Record | None:
+    """The line's named fields, if it has any. A name is one word, or one of the `phrases`."""
     text = text.strip()
     if text.startswith("{"):
         return _object(text, "")
@@ -55,8 +50,8 @@ def record(text: str) -> Record | None:
         return None
     prefix, brace, rest = text.partition("{")
     if brace and rest.endswith("}"):
-        return _object(brace + rest, prefix) or _pairs(text)
-    return _pairs(text)
+        return _object(brace + rest, prefix) or _pairs(text, phrases)
+    return _pairs(text, phrases)
 
 
 def _kind(rest: str, first: str) -> Kind:
@@ -93,31 +88,51 @@ def _flatten(value: Any, name: str) -> Iterator[tuple[str, str]]:
         yield name, value.strip() if isinstance(value, str) else json.dumps(value)
 
 
-def _pairs(text: str) -> Record | None:
+@cache
+def _pair(names: str) -> re.Pattern[str]:
+    """Its groups are the name with any unit, the mark, and the value."""
+    return re.compile(
+        rf"(?<![^\s,;:|(\[])((?:{names})(?: ?[(\[][^\s()\[\]]{{0,50}}[)\]])?)\s*+(=|:)"
+        rf"(?:\s*+(?![^\s=,;]{{1,200}}+\s*=)({_VALUE}))?"
+    )
+
+
+def _marked_pairs(text: str, names: str) -> tuple[dict[str, str], str]:
+    """The fields that `=` or `:` marks, and the rest of the line."""
     fields: dict[str, str] = {}
 
     def take(pair: re.Match[str]) -> str:
-        field = (pair[3] or "").strip("\"'")
+        name, mark, field = pair[1], pair[2], (pair[3] or "").strip("\"'")
         # Several numbers after one name are a row of a table.
-        if pair[2] == ":" and (
-            not field or is_word(field) or _MORE_NUMBERS.match(text, pair.end())
-        ):
+        if mark == ":" and (not field or is_word(field) or _MORE_NUMBERS.match(text, pair.end())):
             return pair[0]
-        fields[f"{pair[1]} ({len(fields) + 1})" if pair[1] in fields else pair[1]] = field
+        fields[f"{name} ({len(fields) + 1})" if name in fields else name] = field
         return ""
 
-    rest = _PAIR.sub(take, text)
-    if any(name.endswith(f" ({i})") for i, name in enumerate(fields, 1)):
-        fields.clear()  # in `mean wait = 1, max wait = 2`, one word is not the whole name
-        rest = _PHRASE_PAIR.sub(take, text)
+    return fields, _pair(names).sub(take, text)
+
+
+def _unmarked_pairs(text: str) -> dict[str, str]:
+    """As in `step 5 wait 2.5`."""
     words = text.replace(", ", " ").split()
-    if not fields and len(words) % 2 == 0 and all(word.isidentifier() for word in words[::2]):
-        fields, rest = dict(zip(words[::2], words[1::2], strict=True)), ""
-        if any(map(is_text, fields.values())):
-            return None
+    names, values = words[::2], words[1::2]
+    if len(names) != len(values) or not all(map(str.isidentifier, names)):
+        return {}
+    return {} if any(map(is_text, values)) else dict(zip(names, values, strict=True))
+
+
+def _pairs(text: str, phrases: tuple[str, ...]) -> Record | None:
+    names = "".join(f"(?i:{re.escape(phrase)})|" for phrase in phrases) + _WORD
+    fields, rest = _marked_pairs(text, names)
+    if any(name.endswith(f" ({i})") for i, name in enumerate(fields, 1)):
+        # In `mean wait = 1, max wait = 2`, one word is not the whole name.
+        fields, rest = _marked_pairs(text, _PHRASE)
+    if not fields:
+        fields, rest = _unmarked_pairs(text), ""
     if not fields:
         return None
-    kind, owner = _kind(rest, next(iter(fields))), _OWNER.match(text)
+    kind = _kind(rest, next(iter(fields)))
+    owner = _OWNER.match(text)
     if owner and owner[1] not in fields:
         return Record(kind, fields | {owner[1]: owner[2]}, owner[1])
     return Record(kind, fields)

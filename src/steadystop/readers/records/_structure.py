@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 
-from steadystop._errors import InputError
 from steadystop.readers._block import Floats
 from steadystop.readers._names import has_names
 from steadystop.readers._notes import TRY_MATCH, RuleError
@@ -15,30 +14,37 @@ from steadystop.readers.table._columns import Counts
 from steadystop.readers.table._fields import SPACE, is_text, readings
 from steadystop.readers.table._table import Table
 
-_LEARNED = 240  # lines
+_LEARNED, _FIELDS = 240, 20  # lines, and fields of each
+_TYPICAL = 20  # rows that show how the others are written
 _CYCLES = 6  # so many in step are no accident
 _NO_CHANCE = 1e-8
 _SHORT = 60  # lines of an inner loop
-_THOUSANDS = re.compile(r"(?<![^ -])\d{1,3} (?=\d{3}\b)")
 
 
 class Structure:
     """Learns from the first lines of a table how its rows are written."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, separator: str) -> None:
         self._table = table
+        self._separator = separator
         request = table.request
         self._settled = bool(request.match or request.header is not None or table.notes.known)
+        self.stacked = 0  # lines of names above the rows, if several could be their header
         self.unread = 0  # lines of numbers
-        self._split_numbers = 0
+        self._unread_before = 0  # when the table last began again
+        self._loops: list[int] = []  # the lines at which it did, below other values
         self.begin_table()
 
     def begin_table(self) -> None:
-        self.rows = 0
+        self._rows: list[list[str]] = []
         self._firsts: list[float] = []  # the first number of each line
         self._is_row: list[bool] = []
-        self._formats: list[set[tuple[int, bool]]] = []  # of each field
-        self._loops: list[int] = []  # the lines at which it began again, below named values
+        self._line = 0  # of the latest row
+
+    @property
+    def rows(self) -> int:
+        """That were learned from."""
+        return len(self._rows)
 
     @property
     def learning(self) -> bool:
@@ -55,21 +61,18 @@ class Structure:
         return rises or selection.counts != Counts.PERHAPS
 
     def counts_on(self, above: list[str], fields: list[str], strictly: bool) -> bool:
-        move = _first(fields) - _first(above)
+        move = _value(fields[0]) - _value(above[0]) if above else math.nan
         return self.counted and (move > 0 if strictly else move >= 0)
 
-    def row(self, fields: list[str], separator: str, number: int) -> None:
-        self.rows += 1
+    def row(self, fields: list[str], number: int) -> None:
         if len(self._firsts) >= _LEARNED:
             return
-        self._firsts.append(_first(fields))
+        self._rows.append(fields[:_FIELDS])
+        self._firsts.append(_value(fields[0]))
         self._is_row.append(True)
-        self._formats = self._formats or [set() for _ in fields]
-        for formats, field in zip(self._formats, fields, strict=False):
-            formats.add(_format(field))
-        picked = self._table.request.where or self._table.request.by
-        if separator == SPACE and self.rows % 20 == 0 and not (self._settled or picked):
-            self._check_cycles(number)
+        self._line = number
+        if self.rows % 20 == 0:
+            self.check_records()
 
     def other_line(self, fields: list[str]) -> None:
         if is_text(fields[0]):
@@ -77,18 +80,26 @@ class Structure:
         if 2 * sum(map(is_text, fields)) < len(fields):
             self.unread += 1
         if len(self._firsts) < _LEARNED:
-            self._firsts.append(_first(fields))
+            self._firsts.append(_value(fields[0]))
             self._is_row.append(False)
 
-    def is_other_format(self, fields: list[str]) -> bool:
-        """Whether a field that all rows printed with the same decimals is printed otherwise."""
-        for formats, field in zip(self._formats if self.rows >= 20 else (), fields, strict=False):
-            fixed = len(formats) == 1 and max(formats)[0] > 1
-            if fixed and _format(field) not in formats and re.fullmatch(r"[-+.\deE]*\d", field):
+    def is_other_table(self, above: list[str], fields: list[str]) -> bool:
+        """Whether a row below text, whose counter does not go on, is unlike those above it."""
+        if self.rows < _TYPICAL:
+            return False
+        counted = self.counted
+        for at, field in enumerate(fields[:_FIELDS]):
+            column = [row[at] for row in [*self._rows, above] if at < len(row)]
+            # Without a counter, a far value may well be what the text was about.
+            if _is_other_format(field, column) or (counted and at and _is_far(field, column)):
                 return True
         return False
 
-    def _check_cycles(self, number: int) -> None:
+    def check_records(self) -> None:
+        """Refuse rows that come in cycles, as the lines of a longer record do."""
+        request = self._table.request
+        if self._settled or request.where or request.by:
+            return
         firsts = np.array(self._firsts)
         falls = np.count_nonzero(~(np.diff(firsts[self._is_row]) >= 0))
         for period in range(2, len(firsts) // _CYCLES + 1):
@@ -96,53 +107,71 @@ class Structure:
             rows_count_on = falls < count - 1
             if rows_count_on or sum(self._is_row[:period]) < 2:
                 continue
-            if _one_line_counts(firsts[: count * period].reshape(count, period)):
+            cycles = firsts[: count * period].reshape(count, period)
+            as_headed = period <= self.stacked and _first_line_stands_out(cycles)
+            if as_headed or (self._separator == SPACE and _one_line_counts(cycles)):
                 raise RuleError(
                     Rule.SEVERAL_LINES,
-                    f"up to line {number}, each step takes {period} lines of numbers, which "
+                    f"up to line {self._line}, each step takes {period} lines of numbers, which "
                     f"cannot stand under one set of names. {TRY_MATCH}",
                 )
 
-    def begin_again(self, between: list[str], number: int) -> None:
-        """The header or the counter comes again, below these lines."""
+    def begin_again(self, between: list[str], number: int, rival: bool = False) -> None:
+        """A header or the counter comes again, below these lines.
+
+        It is a `rival` if it has a measured name under another counter.
+        """
         if self._settled or len(self._loops) == _CYCLES:
             return
         chosen = self._table.request.named_columns
         records = list(filter(None, map(record, between)))
-        rival = any(has_names(list(found.fields), chosen) for found in records)
-        if not (rival or (not chosen and any(len(found.fields) > 1 for found in records))):
+        rival = rival or any(has_names(list(found.fields), chosen) for found in records)
+        has_values = self.unread > self._unread_before or any(len(x.fields) > 1 for x in records)
+        self._unread_before = self.unread
+        if not rival and (chosen or not has_values):
             return
         self._loops.append(number)
         lengths = np.diff(self._loops)
         # Runs of a fixed length may each have a line of settings above them.
-        proved = len(lengths) >= 2 if rival else len(self._loops) == _CYCLES and np.ptp(lengths)
+        proved = len(lengths) >= 3 if rival else len(self._loops) == _CYCLES and np.ptp(lengths)
         if proved and np.median(lengths) < _SHORT:
             raise RuleError(
                 Rule.RIVAL_LINES,
-                f"up to line {number}, short tables alternate with lines of named values, so they "
-                f"may be the iterations of an inner loop. {TRY_MATCH}",
-            )
-
-    def check_thousands(self, text: str, above: str, number: int) -> None:
-        """Look at a line of numbers that has another width than the row above."""
-        short, long = sorted((text, above), key=lambda line: len(line.split()))
-        if 0 < len(long.split()) - len(short.split()) <= len(_THOUSANDS.findall(long)):
-            self._split_numbers += 1
-        if self._split_numbers == 3:
-            raise InputError(
-                f"line {number}: blanks seem to mark thousands as well as to separate columns "
-                f"({text.strip()[:60]!r}, {above.strip()[:60]!r}). Save it without the marks."
+                f"up to line {number}, short tables alternate with other values, so they may be "
+                f"the iterations of an inner loop. {TRY_MATCH}",
             )
 
 
-def _first(fields: list[str]) -> float:
-    return next(iter(readings(fields[0]).values()), math.nan) if fields else math.nan
+def _value(field: str) -> float:
+    return next(iter(readings(field).values()), math.nan)
 
 
 def _format(field: str) -> tuple[int, bool]:
     """The number of decimals, and whether there is an exponent."""
     digits, exponent, _ = field.lower().partition("e")
     return len(digits.partition(".")[2]), bool(exponent)
+
+
+def _is_other_format(field: str, column: list[str]) -> bool:
+    """Whether a number is printed otherwise than a column that always has the same decimals."""
+    formats = set(map(_format, column))
+    fixed = len(formats) == 1 and max(formats)[0] > 1
+    return fixed and _format(field) not in formats and bool(re.fullmatch(r"[-+.\deE]*\d", field))
+
+
+def _is_far(field: str, column: list[str]) -> bool:
+    values = [value for value in map(_value, column) if math.isfinite(value)]
+    if len(set(values)) < _TYPICAL // 2:  # a setting, or a count that is yet to move
+        return False
+    margin = 5 * (max(values) - min(values))
+    return _value(field) < min(values) - margin or _value(field) > max(values) + margin
+
+
+def _first_line_stands_out(cycles: Floats) -> bool:
+    """Whether it begins with a counter, or with values that the next line's never reach."""
+    first, second = cycles[:, 0], cycles[:, 1]
+    rises = (np.diff(first) > 0).all()
+    return bool(rises or first.min() > second.max() or first.max() < second.min())
 
 
 def _one_line_counts(cycles: Floats) -> bool:

@@ -78,7 +78,7 @@ class Templates:
                 numbers[columns[at]] = slot
             else:
                 return
-        steps = _template(text, found, numbers, labels)
+        steps = _template(text, found, numbers, labels, table.request.phrases)
         if steps:
             self._add(steps, fill)
 
@@ -105,7 +105,11 @@ class Templates:
 
 
 def _template(
-    text: str, found: Record, numbers: Mapping[str, int], labels: Mapping[str, int]
+    text: str,
+    found: Record,
+    numbers: Mapping[str, int],
+    labels: Mapping[str, int],
+    phrases: tuple[str, ...],
 ) -> list[Step] | None:
     """The steps that read lines like this one, given the slots of the fields to take.
 
@@ -143,6 +147,6 @@ def _template(
         expected[name] = str(7001 + index) + text[end:at]
         probe, done = probe + text[done:start] + str(7001 + index), end
     # The places are right if other values put in them come back under the same names.
-    if record(probe + text[done:]) != found._replace(fields=expected):
+    if record(probe + text[done:], phrases) != found._replace(fields=expected):
         return None
     return [*steps, (text[done:] + "\n", _scan.TEXT, _END)]
