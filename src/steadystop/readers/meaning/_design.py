@@ -48,7 +48,7 @@ class Design:
     def _numbers_the_rows(self) -> bool:
         """Whether it counts within a run, as a day or a customer does."""
         unclocked = self._selection.counts == Counts.PERHAPS
-        return bool(unclocked and np.mean(np.diff(self._codes) == 1) >= 0.45)
+        return bool(unclocked and np.mean(np.diff(self._codes) == 1) >= 0.6)
 
     def _is_crossed(self, steps: Floats) -> bool:
         """Whether each step of a run has several rows, with each value once."""

@@ -106,7 +106,8 @@ class Groups(Stage):
         # Numbers in blocks may be no more than a sorted measure.
         looped = design.is_patterned() if is_text else design.is_balanced(self._rows)
         stacked = looped and not design.counter_goes_on()
-        exact = is_tag or stacked or design.is_exact()
+        names_series = is_text and _names_series(name, differing)
+        exact = is_tag or stacked or names_series or design.is_exact()
         if exact and differing and not is_excused:
             self._refuse(name, shown, f", and {differing[0]!r} differs between them")
         elif is_tag and any(design.is_nested(values, shown) for values in measures.values()):
@@ -132,3 +133,10 @@ class Groups(Stage):
         if not self.request.describing:
             raise RuleError(Rule.GROUPS, message)
         self.notes.apply(Rule.GROUPS, message)
+
+
+def _names_series(name: str, differing: list[str]) -> bool:
+    """Whether a column is called as in long format, and the values bear that out."""
+    if last_word(name) in ("name", "key"):
+        return "value" in map(last_word, differing)
+    return bool(differing) and last_word(name) in ("metric", "variable", "measure", "series")

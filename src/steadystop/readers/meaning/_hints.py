@@ -60,7 +60,8 @@ class Hints(Stage):
 
 def _is_uneven(times: Floats) -> bool:
     gaps = np.diff(times)
-    return bool(len(gaps) >= 20 and (gaps >= 0).all() and gaps.std() > 0.3 * gaps.mean())
+    goes_on = len(gaps) >= 20 and (gaps >= 0).all() and np.mean(gaps > 0) > 0.25
+    return bool(goes_on and gaps.std() > 0.3 * gaps.mean())
 
 
 def _is_level(values: Floats) -> bool:

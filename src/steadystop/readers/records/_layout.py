@@ -147,7 +147,7 @@ def _as_header(
 ) -> list[str] | None:
     """The names of a line, if it can head the rows in spite of the lines `between`."""
     separator, width = shape.separator, len(shape.forms)
-    if separator == SPACE and "=" in text.split() and record(text):
+    if separator == SPACE and {"=", ":"} & set(text.split()) and record(text):
         return None  # a setting
     unnamed = headers.unnamed_field(text, separator, rows[:8])
     names = header_names(text, separator, width, unnamed, tag=shape.tag)

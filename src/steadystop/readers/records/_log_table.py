@@ -22,6 +22,7 @@ _DAMAGED = re.compile(r"[-+]?\d[-+\d,dD]*+[.eE][-+\d.,eEdD]*+|#[A-Z/0]+[!?]|\*\*
 _SUMMARY = re.compile(rf'[\s,;|"]*({STATISTIC}):?"?(\s|[,;|]|$)', re.I)
 _EVENT = re.compile(r"[a-z]{3,}(ed|ing)|done|ok|complete")  # as in `step finished`
 _THOUSANDS = re.compile(r"(?<![^ -])\d{1,3} (?=\d{3}\b)")
+_FRACTION = re.compile(r"\d\.\d")
 _RULED = re.compile(r"\|( ?:?-++:? ?\|)++")  # below a Markdown header
 
 
@@ -33,6 +34,7 @@ class LogTable(PlainTable):
     fixed = False  # the names were given, so no line is a header
     tag = ""  # a first field that marks the table's lines
     phrases = False  # between blanks, a field may hold blanks itself
+    wordy = False  # rows have words between blanks, as prose does, and no tag with a header
     hashed = False  # the first field is an id such as #12
 
     def __init__(self, table: Table, separator: str = SPACE) -> None:
@@ -41,10 +43,12 @@ class LogTable(PlainTable):
         self.labels: set[str] = set()  # first fields that are known to label data
         self.lost: InputError | None = None  # while rows come under a header that may be none
         self._above: deque[tuple[int, str]] = deque()  # text since the latest row
+        self._searched = (0, 0)  # for a header: up to which line, and of which width
         self._statistics: list[tuple[list[str], str, int]] = []  # rows labelled so, since then
         self._summing = False  # a summary has come since then
         self._foreign = False  # the rows now are of a table whose names are not known
         self._unnamed = 0  # such rows so far
+        self._strays = 0  # lines of text with a fraction in them
         self._split_numbers = 0  # rows whose blanks may mark thousands
         self._count_before = table.count
 
@@ -71,19 +75,26 @@ class LogTable(PlainTable):
         unread = self.structure.unread
         if self.fixed or self.notes.known or not read:
             return
-        unasked = unread > 2 * read and not self.request.named_columns
-        if unasked or 2 * self._unnamed > read:
-            advice = "Choose a column by name with --column" if unasked else "If so, give --header"
+        if self.request.named_columns:
+            advice = "If they are, give --header."
+            in_doubt = 2 * self._unnamed > read
+        else:
+            advice = "Choose a column by name with --column."
+            among_prose = self.wordy and self._strays > max(read / 10, 20)
+            unread = max(unread, self._strays) if among_prose else unread
+            in_doubt = among_prose or unread > 2 * read or 2 * self._unnamed > read
+        if in_doubt:
             raise RuleError(
                 Rule.MOSTLY_UNREAD,
-                f"the first table has {read:,} rows, and {unread:,} lines of numbers below it do "
-                f"not seem to be its rows. They may be the data. {advice}. Or: {TRY_MATCH}",
+                f"the first table has {read:,} rows, and {unread:,} lines with numbers do not seem "
+                f"to be its rows. They may be the data. {advice} Or: {TRY_MATCH}",
             )
 
     def place(self, fields: list[str], text: str, number: int) -> None:
         if self.header and len(fields) == len(self.header):
             self.bind(self.header, fields)
             self.header = None
+        self.structure.look_at(fields, number)
         if _RULED.fullmatch(text):
             self.notes.skip(Rule.EMPTY_ROW, number)
         elif self._is_aside(text, fields):
@@ -146,6 +157,7 @@ class LogTable(PlainTable):
     def _hold(self, text: str, number: int) -> None:
         """Keep a line that is no row until the next row shows whether it was a header."""
         self._above.append((number, text))
+        self._strays += bool(_FRACTION.search(text))
         self._settle(20)
 
     def _settle(self, keep: int) -> None:
@@ -158,6 +170,10 @@ class LogTable(PlainTable):
         values = [not is_word(field) for field in fields]
         if not self.names or (not all(values) and values != self.numeric):
             return
+        search = (self._above[-1][0], len(fields))
+        if search == self._searched:
+            return
+        self._searched = search
         unnamed = 0 if self.names[0] == "column 1" else None
         for number, text in reversed(self._above):
             names = header_names(text, self.separator, len(fields), unnamed, tag=self.tag)

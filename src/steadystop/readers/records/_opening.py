@@ -10,7 +10,6 @@ from steadystop.readers.records._delimited import PlainTable
 from steadystop.readers.records._headers import (
     all_units,
     all_words,
-    header_names,
     numbers_as_header,
 )
 from steadystop.readers.records._layout import Held, Layout, Shape
@@ -53,8 +52,13 @@ def open_table(
         below = split(held[start][1], separator)
         if any(below) and all_units(below):
             table.notes.skip(Rule.UNITS_ROW, held.pop(start)[0])
-    parser.structure.stacked = _stacked_names(held[: lines[0]], separator, len(names))
+    if layout.header is not None and not shape.tag:
+        parser.structure.stacked = _stacked_names(held, layout.header, separator)
     parser.tag = shape.tag
+    is_marked = bool(shape.tag) and any(names)
+    parser.wordy = (
+        separator == SPACE and bool(shape.words) and not is_marked and not request.columns
+    )
     parser.fixed = request.header is not None
     parser.hashed = all(row[0].startswith("#") for row in sample)
     parser.labels = {row[0].casefold() for row in sample[: (len(sample) + 1) // 2]}
@@ -65,14 +69,16 @@ def open_table(
     return parser, name, start
 
 
-def _stacked_names(above: Held, separator: str, width: int) -> int:
-    """The number of lines of names right above the rows, if two or more of them fit the rows."""
-    texts = [text for _, text in above[-50:] if re.search(r"\w", text)]
-    lines = list(takewhile(all_words, (split(text, separator) for text in reversed(texts))))
-    fitting = [
-        text for text in texts[len(texts) - len(lines) :] if header_names(text, separator, width)
-    ]
-    return len(lines) if len(fitting) > 1 else 0
+def _stacked_names(held: Held, header: int, separator: str) -> int:
+    """The number of lines of names around the header, if two of them have as many names."""
+
+    def lines_of_names(lines: Held) -> list[list[str]]:
+        fields = (split(text, separator) for _, text in lines if re.search(r"\w", text))
+        return list(takewhile(lambda names: len(names) > 2 and all_words(names), fields))
+
+    stack = lines_of_names(held[:header][::-1]) + lines_of_names(held[header:])
+    widths = [len(names) for names in stack if not all_units(names)]
+    return len(stack) if len(set(widths)) < len(widths) else 0
 
 
 def _remark(

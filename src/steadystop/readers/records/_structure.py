@@ -1,7 +1,7 @@
 """Evidence that lines which fit a table's width are not its rows, or are not observations."""
 
 import math
-import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from steadystop.readers._names import has_names
 from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
 from steadystop.readers.records._pairs import record
+from steadystop.readers.records._style import Style
 from steadystop.readers.table._columns import Counts
-from steadystop.readers.table._fields import SPACE, is_text, readings
+from steadystop.readers.table._fields import SPACE, is_text, value_of
 from steadystop.readers.table._table import Table
 
 _LEARNED, _FIELDS = 240, 20  # lines, and fields of each
@@ -30,21 +31,18 @@ class Structure:
         request = table.request
         self._settled = bool(request.match or request.header is not None or table.notes.known)
         self.stacked = 0  # lines of names above the rows, if several could be their header
+        self._layouts: list[list[bool]] = []  # where the first lines below them have text
         self.unread = 0  # lines of numbers
         self._unread_before = 0  # when the table last began again
         self._loops: list[int] = []  # the lines at which it did, below other values
         self.begin_table()
 
     def begin_table(self) -> None:
-        self._rows: list[list[str]] = []
+        self.rows = 0  # that were learned from
+        self._styles = [Style() for _ in range(_FIELDS)]
         self._firsts: list[float] = []  # the first number of each line
         self._is_row: list[bool] = []
         self._line = 0  # of the latest row
-
-    @property
-    def rows(self) -> int:
-        """That were learned from."""
-        return len(self._rows)
 
     @property
     def learning(self) -> bool:
@@ -61,14 +59,16 @@ class Structure:
         return rises or selection.counts != Counts.PERHAPS
 
     def counts_on(self, above: list[str], fields: list[str], strictly: bool) -> bool:
-        move = _value(fields[0]) - _value(above[0]) if above else math.nan
+        move = value_of(fields[0]) - value_of(above[0]) if above else math.nan
         return self.counted and (move > 0 if strictly else move >= 0)
 
     def row(self, fields: list[str], number: int) -> None:
         if len(self._firsts) >= _LEARNED:
             return
-        self._rows.append(fields[:_FIELDS])
-        self._firsts.append(_value(fields[0]))
+        self.rows += 1
+        for style, field in zip(self._styles, fields, strict=False):
+            style.learn(field)
+        self._firsts.append(value_of(fields[0]))
         self._is_row.append(True)
         self._line = number
         if self.rows % 20 == 0:
@@ -80,7 +80,7 @@ class Structure:
         if 2 * sum(map(is_text, fields)) < len(fields):
             self.unread += 1
         if len(self._firsts) < _LEARNED:
-            self._firsts.append(_value(fields[0]))
+            self._firsts.append(value_of(fields[0]))
             self._is_row.append(False)
 
     def is_other_table(self, above: list[str], fields: list[str]) -> bool:
@@ -88,12 +88,22 @@ class Structure:
         if self.rows < _TYPICAL:
             return False
         counted = self.counted
-        for at, field in enumerate(fields[:_FIELDS]):
-            column = [row[at] for row in [*self._rows, above] if at < len(row)]
+        for at, (style, field, latest) in enumerate(zip(self._styles, fields, above, strict=False)):
             # Without a counter, a far value may well be what the text was about.
-            if _is_other_format(field, column) or (counted and at and _is_far(field, column)):
+            if style.is_other_format(field) or (counted and at and style.is_far(field, latest)):
                 return True
         return False
+
+    def look_at(self, fields: list[str], number: int) -> None:
+        """Below several lines of names, lines of values must not keep changing their layout."""
+        if not self.stacked or self._settled or len(self._layouts) == 2 * _CYCLES:
+            return
+        layout = [is_text(field) for field in fields]
+        if 2 * sum(layout) < len(layout):
+            self._layouts.append(layout)
+        changes = sum(a != b for a, b in pairwise(self._layouts))
+        if len(self._layouts) == 2 * _CYCLES and changes >= 4:
+            raise _several_lines(number, "several")
 
     def check_records(self) -> None:
         """Refuse rows that come in cycles, as the lines of a longer record do."""
@@ -110,11 +120,7 @@ class Structure:
             cycles = firsts[: count * period].reshape(count, period)
             as_headed = period <= self.stacked and _first_line_stands_out(cycles)
             if as_headed or (self._separator == SPACE and _one_line_counts(cycles)):
-                raise RuleError(
-                    Rule.SEVERAL_LINES,
-                    f"up to line {self._line}, each step takes {period} lines of numbers, which "
-                    f"cannot stand under one set of names. {TRY_MATCH}",
-                )
+                raise _several_lines(self._line, str(period))
 
     def begin_again(self, between: list[str], number: int, rival: bool = False) -> None:
         """A header or the counter comes again, below these lines.
@@ -142,29 +148,12 @@ class Structure:
             )
 
 
-def _value(field: str) -> float:
-    return next(iter(readings(field).values()), math.nan)
-
-
-def _format(field: str) -> tuple[int, bool]:
-    """The number of decimals, and whether there is an exponent."""
-    digits, exponent, _ = field.lower().partition("e")
-    return len(digits.partition(".")[2]), bool(exponent)
-
-
-def _is_other_format(field: str, column: list[str]) -> bool:
-    """Whether a number is printed otherwise than a column that always has the same decimals."""
-    formats = set(map(_format, column))
-    fixed = len(formats) == 1 and max(formats)[0] > 1
-    return fixed and _format(field) not in formats and bool(re.fullmatch(r"[-+.\deE]*\d", field))
-
-
-def _is_far(field: str, column: list[str]) -> bool:
-    values = [value for value in map(_value, column) if math.isfinite(value)]
-    if len(set(values)) < _TYPICAL // 2:  # a setting, or a count that is yet to move
-        return False
-    margin = 5 * (max(values) - min(values))
-    return _value(field) < min(values) - margin or _value(field) > max(values) + margin
+def _several_lines(line: int, count: str) -> RuleError:
+    return RuleError(
+        Rule.SEVERAL_LINES,
+        f"up to line {line}, each step takes {count} lines of numbers, which cannot stand under "
+        f"one set of names. {TRY_MATCH}",
+    )
 
 
 def _first_line_stands_out(cycles: Floats) -> bool:

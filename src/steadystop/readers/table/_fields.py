@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from steadystop._errors import InputError
 
@@ -87,6 +88,12 @@ def readings(field: str) -> dict[str, float]:
     return found
 
 
+def value_of(field: str) -> float:
+    """Under whichever decimal mark fits, for comparing fields. NaN for text."""
+    return next(iter(readings(field).values()), math.nan)
+
+
+@lru_cache(maxsize=256)  # a line at a time, each field is asked about many times
 def is_text(field: str) -> bool:
     return not (_PLAIN.fullmatch(field) or is_missing(field) or readings(field))
 
