@@ -26,7 +26,7 @@ def test_import_loads_nothing_heavy():
     script = "import sys, steadystop; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "numpy" in loaded
-    assert not {"scipy", "river", "zmq", "msgspec", "rich", "typer", "matplotlib"} & set(loaded)
+    assert not {"scipy", "river", "zmq", "msgspec", "rich", "click", "matplotlib"} & set(loaded)
 
 
 def public():

@@ -9,14 +9,14 @@ from dataclasses import replace
 from itertools import chain
 from typing import Annotated
 
-import typer
+from click.exceptions import Exit
 
 from steadystop._errors import InputError
+from steadystop.cli._click import argument, option
 from steadystop.cli._describe import describe
 from steadystop.cli._feed import Feed
 from steadystop.cli._input import Input
-from steadystop.cli._options import Output, Settings, option
-from steadystop.cli._per_run import analyze_runs
+from steadystop.cli._options import Output, Settings
 from steadystop.cli._session import Session
 from steadystop.readers._block import Block
 from steadystop.readers._notes import RuleError
@@ -28,8 +28,8 @@ from steadystop.settings._setting import Need
 def command(
     file: Annotated[
         list[str],
-        typer.Argument(
-            help="The data, or - for standard input. Several files are parts of one run where "
+        argument(
+            "The data, or - for standard input. Several files are parts of one run where "
             "their counter goes on, and otherwise replications.",
             metavar="FILE...",
         ),
@@ -70,7 +70,9 @@ def command(
             held, independent = _one_row_a_run(blocks)
             blocks = chain(held, blocks)
         if independent or replication_column:
-            raise typer.Exit(analyze_runs(blocks, reader, feed, session))
+            from steadystop.cli._per_run import analyze_runs
+
+            raise Exit(analyze_runs(blocks, reader, feed, session))
         for block in blocks:
             if feed.add(reader, block, finished=True):
                 session.note("the budget is spent, so any further rows were not read")
@@ -80,7 +82,7 @@ def command(
         if not feed.run.n:
             raise InputError("the chosen columns hold no numbers.")
         status = session.finish(feed.run.finish(), extra)
-    raise typer.Exit(status)
+    raise Exit(status)
 
 
 def _blocks(files: list[str], reader: Reader) -> Iterator[Block]:

@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-import typer
+from click.exceptions import Exit
 
-from steadystop.cli._options import Output, option
+from steadystop.cli._click import option
+from steadystop.cli._options import Output
 from steadystop.cli._session import Session
 from steadystop.monitors._engine import RunEngine
 from steadystop.settings._measure import Measure
@@ -52,4 +53,4 @@ def command(
             print(": inside the interval.")
         else:
             print(f": outside the interval, as it should be in {1 - confidence:.0%} of runs.")
-    raise typer.Exit(status)
+    raise Exit(status)

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from steadystop._errors import InputError
+from steadystop.cli._click import option
 from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, own_process, process_pool
-from steadystop.cli._options import option
 from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
 from steadystop.cli._sources import CommandSource, origin_of_modules

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from steadystop._errors import InputError
-from steadystop.cli._options import Columns, option
+from steadystop.cli._click import option
+from steadystop.cli._options import Columns
 from steadystop.readers._request import ReadRequest
 
 Match = Annotated[

@@ -3,17 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from steadystop._errors import InputError
-from steadystop.cli._options import option
+from steadystop.cli._click import argument, option
 from steadystop.views._text import printable
 
 
 def command(
     names: Annotated[
         list[str] | None,
-        typer.Argument(help="Whose keys to make. Default: server client.", metavar="[NAME]..."),
+        argument("Whose keys to make. Default: server client.", metavar="[NAME]..."),
     ] = None,
     folder: Annotated[
         Path, option("Where to write them. Default: here.", "--dir", metavar="FOLDER")

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from steadystop._errors import InputError
+from steadystop.cli._click import option
 from steadystop.cli._feed import Feed
-from steadystop.cli._options import option
 from steadystop.cli._session import Session
 from steadystop.readers._block import Block
 from steadystop.readers._notes import RuleError

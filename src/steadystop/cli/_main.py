@@ -1,17 +1,17 @@
 """The `steadystop` command."""
 
-import inspect
+import gc
 import os
 import sys
 from contextlib import suppress
 from importlib import import_module
-from typing import Annotated, TextIO
+from typing import Any, TextIO
 
-import typer
+import click
 
 from steadystop._errors import InputError
 from steadystop._version import __version__
-from steadystop.cli._help import Command
+from steadystop.cli._click import as_command
 from steadystop.cli._options import with_groups
 from steadystop.measures._accumulator import COMPILED
 from steadystop.views._text import printable
@@ -20,28 +20,46 @@ from steadystop.views._text import printable
 COMMANDS = ("demo", "analyze", "run", "watch", "serve", "status", "keygen", "replicate", "select")
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"steadystop {__version__} ({'compiled' if COMPILED else 'interpreted'})")
-        raise typer.Exit
+_HELP = """Stop a running stochastic simulation when its answer is precise enough.
+
+Exit status: 0, target met or none asked; 1, target not met; 2, bad usage or input;
+3, the simulation failed.
+"""
 
 
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version",
-            callback=_print_version,
-            is_eager=True,
-            help="Print the version, and whether the accumulator is compiled or interpreted.",
-        ),
-    ] = False,
-) -> None:
-    """Stop a running stochastic simulation when its answer is precise enough.
+class _Commands(click.Group):
+    """Imports only the command that is asked for, which shortens its start."""
 
-    Exit status: 0, target met or none asked; 1, target not met; 2, bad usage or input;
-    3, the simulation failed.
-    """
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            ctx.exit(130)  # as a shell reports it; click's 1 would mean a target not met
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            from difflib import get_close_matches
+
+            close = get_close_matches(cmd_name, COMMANDS, n=1)
+            advice = f" Did you mean {close[0]!r}?" if close else ""
+            ctx.fail(f"No such command {cmd_name!r}.{advice}")
+        module = import_module(f"steadystop.cli._{cmd_name}")
+        if not gc.get_freeze_count():  # Modules are no garbage, neither now nor at the exit.
+            gc.freeze()
+        return as_command(cmd_name, with_groups(module.command), getattr(module, "CONTEXT", None))
+
+
+@click.group(cls=_Commands, help=_HELP, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(
+    f"{__version__} ({'compiled' if COMPILED else 'interpreted'})",
+    message="steadystop %(version)s",
+    help="Print the version, and whether the accumulator is compiled or interpreted.",
+)
+def _application() -> None:
+    pass
 
 
 def _open_closed_streams() -> None:
@@ -61,31 +79,6 @@ def _flush(stream: TextIO) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _needed_commands() -> tuple[str, ...]:
-    """Only the command that is asked for is imported, which shortens its start."""
-    if len(sys.argv) > 1 and sys.argv[1] in COMMANDS:
-        return (sys.argv[1],)
-    return COMMANDS
-
-
-def _application(names: tuple[str, ...]) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback()(_root)
-    for name in names:
-        module = import_module(f"steadystop.cli._{name}")
-        context = getattr(module, "CONTEXT", None)
-        summary = (inspect.getdoc(module.command) or "").partition("\n\n")[0]
-        register = app.command(name, cls=Command, context_settings=context, short_help=summary)
-        register(with_groups(module.command))
-    return app
-
-
 def _message(error: InputError | OSError) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
@@ -94,13 +87,12 @@ def _message(error: InputError | OSError) -> str:
 
 def main() -> None:
     _open_closed_streams()
-    app = _application(_needed_commands())
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(prog_name="steadystop")
+            _application(prog_name="steadystop")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:

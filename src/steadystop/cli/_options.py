@@ -12,18 +12,12 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_type_hints
 
-from typer import Option
-
 from steadystop._errors import InputError
+from steadystop.cli._click import option
 from steadystop.settings._config import Config, read_config
 from steadystop.settings._keywords import described, offered
 from steadystop.settings._measure import SETTINGS, Measure
 from steadystop.settings._setting import Need
-
-
-def option(text: str, *flags: str, metavar: str | None = None) -> Any:
-    return Option(*flags, help=text, metavar=metavar, show_default=False)
-
 
 Columns = Annotated[
     list[str] | None,
@@ -73,7 +67,7 @@ class _Group(NamedTuple):
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """`command` as typer needs it: each dataclass parameter replaced by its fields."""
+    """`command` with plain options: each dataclass parameter replaced by its fields."""
     flat = []
     groups = {}
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
-import typer
+from click.exceptions import Exit
 
 from steadystop._errors import InputError
+from steadystop.cli._click import argument, option
 from steadystop.cli._experiment import (
     FAILED,
     Jobs,
@@ -20,7 +21,7 @@ from steadystop.cli._experiment import (
     supervise,
 )
 from steadystop.cli._hosts import Imported, load_models, own_process
-from steadystop.cli._options import Output, ReplicationSettings, option
+from steadystop.cli._options import Output, ReplicationSettings
 from steadystop.cli._program import SEED, Program, ProgramError, is_program, program_pool
 from steadystop.cli._session import Session
 from steadystop.functions._replicate import DEFAULT_REL_TOL
@@ -60,8 +61,8 @@ class RunOptions:
 def command(
     model: Annotated[
         list[str],
-        typer.Argument(
-            help="module:function or file.py:function; or a program, with {seed} in its arguments.",
+        argument(
+            "module:function or file.py:function; or a program, with {seed} in its arguments.",
             metavar="MODEL | -- COMMAND...",
         ),
     ],
@@ -98,7 +99,7 @@ def command(
         experiment = Experiment(designs, jobs.seed, table, plan, {})
         if runs.only is not None:
             index = count("--only", runs.only, least=0)
-            raise typer.Exit(_run_alone(session, experiment, index))
+            raise Exit(_run_alone(session, experiment, index))
         if jobs.outputs:
             sources = sources_of({None: loaded})
             experiment.outputs = Journal(jobs.outputs, names, jobs.seed, sources)
@@ -107,7 +108,7 @@ def command(
             index = failure["replication"]
             session.note(f"to see it alone, with its traceback, add --only {index}")
         status = max(status, _show(session, experiment, failure), int(experiment.cut_short))
-    raise typer.Exit(status)
+    raise Exit(status)
 
 
 def _models(

@@ -9,15 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
-import typer
+from click.exceptions import Exit
 
 from steadystop._errors import InputError
 from steadystop.cli._children import Child, Children
+from steadystop.cli._click import argument, option
 from steadystop.cli._feed import Feed
 from steadystop.cli._input import Input
 from steadystop.cli._kept_output import KeptOutput
 from steadystop.cli._live import PAUSE, Live, Stopping, check_stop_file
-from steadystop.cli._options import LiveOutput, Settings, option
+from steadystop.cli._options import LiveOutput, Settings
 from steadystop.cli._session import Session
 from steadystop.readers._reader import Reader
 
@@ -35,7 +36,7 @@ class _Source(NamedTuple):
 
 def command(
     program: Annotated[
-        list[str], typer.Argument(help="The program and its arguments.", metavar="-- COMMAND...")
+        list[str], argument("The program and its arguments.", metavar="-- COMMAND...")
     ],
     columns: Input,
     config: Settings,
@@ -110,7 +111,7 @@ def command(
         status = 2
     elif feed.targeted and not snapshot.results:
         status = 1  # A target that no observation came for has not been met.
-    raise typer.Exit(status)
+    raise Exit(status)
 
 
 def _stop_files(template: Path | None, seeds: list[int]) -> set[Path]:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
+from click.exceptions import Exit
 
 from steadystop._errors import InputError
+from steadystop.cli._click import argument, option
 from steadystop.cli._experiment import Jobs, prints_to_stderr, program_for, sources_of, supervise
 from steadystop.cli._hosts import Imported, load_designs
-from steadystop.cli._options import Output, option
+from steadystop.cli._options import Output
 from steadystop.cli._program import DESIGN, SEED, Program, is_program
 from steadystop.cli._session import Session
 from steadystop.replications._choice import Choice
@@ -45,8 +46,8 @@ class Contest:
 def command(
     models: Annotated[
         list[str],
-        typer.Argument(
-            help="Each is module:function, or module:name of a dict of them; or one command.",
+        argument(
+            "Each is module:function, or module:name of a dict of them; or one command.",
             metavar="MODEL... | -- COMMAND...",
         ),
     ],
@@ -98,7 +99,7 @@ def command(
         if plot:
             _draw(choice, plot)
             session.note(f"wrote {plot}")
-    raise typer.Exit(max(status, int(choice.status is not Status.CONVERGED)))
+    raise Exit(max(status, int(choice.status is not Status.CONVERGED)))
 
 
 def _designs(words: list[str], values: list[str], config: Config) -> dict[str, Imported | Program]:

@@ -4,9 +4,10 @@ import signal
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from click.exceptions import Exit
 
-from steadystop.cli._options import LiveOutput, Settings, option
+from steadystop.cli._click import option
+from steadystop.cli._options import LiveOutput, Settings
 from steadystop.cli._session import Session
 from steadystop.monitors._face import run_of
 from steadystop.monitors._study import Study
@@ -92,4 +93,4 @@ def command(
         status = session.finish(snapshot, server.status())
     if status == 0 and not snapshot.results and has_target(config.default()):
         status = 1  # A target that no metric ever came for has not been met.
-    raise typer.Exit(status)
+    raise Exit(status)

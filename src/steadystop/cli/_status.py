@@ -4,9 +4,7 @@ import json as json_module
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from steadystop.cli._options import option
+from steadystop.cli._click import argument, option
 from steadystop.monitors._snapshot import RunSnapshot
 from steadystop.net._address import DEFAULT
 from steadystop.settings._values import positive
@@ -14,7 +12,7 @@ from steadystop.views._text import printable, summary
 
 
 def command(
-    address: Annotated[str, typer.Argument(help="The server's address.")] = DEFAULT,
+    address: Annotated[str, argument("The server's address.", "[ADDRESS]")] = DEFAULT,
     json: Annotated[bool, option("Print one JSON object on standard output.", "--json")] = False,
     timeout: Annotated[float, option("Give up after this long. Default 5.", metavar="S")] = 5.0,
     key: Annotated[Path | None, option("A listed client's secret key.", metavar="FILE")] = None,

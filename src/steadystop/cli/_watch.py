@@ -7,21 +7,22 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from click.exceptions import Exit
 
 from steadystop._errors import InputError
 from steadystop.cli._children import is_running
+from steadystop.cli._click import argument, option
 from steadystop.cli._feed import Feed
 from steadystop.cli._input import Input
 from steadystop.cli._live import PAUSE, Live, Stopping, check_stop_file
-from steadystop.cli._options import LiveOutput, Settings, option
+from steadystop.cli._options import LiveOutput, Settings
 from steadystop.cli._session import Session
 from steadystop.readers._reader import Reader
 from steadystop.readers.text._follow import Follower
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="The log. It need not exist yet.", metavar="FILE")],
+    file: Annotated[Path, argument("The log. It need not exist yet.", metavar="FILE")],
     columns: Input,
     config: Settings,
     stopping: Stopping,
@@ -49,7 +50,7 @@ def command(
         status = session.finish(snapshot, feed.report({"": reader}))
     if feed.targeted and not snapshot.results:
         status = 1  # A target that no observation came for has not been met.
-    raise typer.Exit(status)
+    raise Exit(status)
 
 
 def _read(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -109,6 +108,8 @@ class Config:
 
 
 def read_config(path: str | os.PathLike[str]) -> Config:
+    import tomllib  # not above, since it would slow the start of every command
+
     with Path(path).open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     try:
