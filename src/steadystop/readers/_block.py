@@ -1,12 +1,13 @@
 """What the reader gives."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+Ints = NDArray[np.signedinteger[Any]]
 
 NULL = -np.inf  # in a sparse block: the row has the name, but no value for it
 

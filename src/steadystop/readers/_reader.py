@@ -4,10 +4,11 @@ Data go one way: bytes and lines (`text`), records under their names (`records` 
 rows of numbers (`table`), and what those mean (`meaning`).
 """
 
-import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import IO, Any
+
+import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.readers._block import Block
@@ -72,6 +73,8 @@ class Reader:
         if self._binary:
             self._file = file
             return self.read([], last)
+        # Once it has freed a large block, glibc keeps the memory of each piece for the next one.
+        np.empty(8 * PIECE, np.uint8)
         read = getattr(file, "read1", file.read)
         return self.read(iter(lambda: read(PIECE), b""), last)
 
@@ -195,7 +198,9 @@ class Reader:
         elif self.request.live and not self._binary.as_rows:
             raise InputError(f"{self._binary.name} cannot be read while it grows. Use `analyze`.")
         else:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed when it has been read)
+            from tempfile import TemporaryFile
+
+            self._file = TemporaryFile()  # noqa: SIM115 (closed when it has been read)
 
     def _parse(self, data: bytes) -> None:
         """Give whole lines to the parser: in bulk, as long as they are plain."""

@@ -30,17 +30,21 @@ class Clock:
 
     def extend(self, steps: Floats) -> None:
         """Add steps that do not go back."""
+        if not len(steps):
+            return
         if not self.count:
             self.first = self.last = float(steps[0])
             self.count, steps = 1, steps[1:]
-        moves = np.diff(steps, prepend=self.last)
-        if not moves.all():
-            self.strict = False
-            moves = moves[moves > 0]
-        if len(moves):
+        for moves in steps[:1] - self.last, np.diff(steps):
+            shortest = moves.min(initial=math.inf)
+            if shortest == 0:
+                self.strict = False
+                moves = moves[moves > 0]
+                shortest = moves.min(initial=math.inf)
             self.count += len(moves)
+            self.stride = min(self.stride, float(shortest))
+        if len(steps):
             self.last = float(steps[-1])
-            self.stride = min(self.stride, float(moves.min()))
 
     @property
     def even(self) -> bool:

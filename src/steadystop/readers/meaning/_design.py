@@ -1,6 +1,7 @@
 """Evidence that a column changes as the factor of a design does, and not as a measure."""
 
 import math
+from collections import Counter
 from itertools import permutations
 
 import numpy as np
@@ -32,7 +33,9 @@ class Design:
 
     def is_exact(self) -> bool:
         """Whether it changes only with the runs, or is crossed with the steps or the runs."""
-        if _follows(self._level, self._runs) and 3 * len(set(self._runs)) <= len(self._runs):
+        if _follows(self._level, self._runs) and 3 * len(set(self._runs.tolist())) <= len(
+            self._runs
+        ):
             label = self._selection.label
             if label is None or "run" in self._selection.names[label].casefold():
                 return True  # a sweep numbers its runs across its settings
@@ -52,11 +55,11 @@ class Design:
 
     def _is_crossed(self, steps: Floats) -> bool:
         """Whether each step of a run has several rows, with each value once."""
-        sizes = np.unique([self._runs, steps], axis=1, return_counts=True)[1]
-        combinations = np.unique([self._runs, steps, self._codes], axis=1).shape[1]
-        if len(sizes) < 4 or combinations < len(steps):
+        cells = list(zip(self._runs.tolist(), steps.tolist(), strict=True))
+        sizes = list(Counter(cells).values())
+        if len(sizes) < 4 or sizes.count(len(self.levels)) < 0.75 * len(sizes):
             return False
-        return bool(np.mean(sizes == len(self.levels)) >= 0.75)
+        return len(set(zip(cells, self._level.tolist(), strict=True))) == len(cells)
 
     def is_patterned(self) -> bool:
         """Whether the values come as loops give them: each in one block, in turn, or in batches."""
@@ -104,7 +107,7 @@ class Design:
         good = np.isfinite(values)
         level = self._level[good]
         values = _less_means(values[good], self._groups[good])
-        count = len(np.unique(level))
+        count = np.count_nonzero(np.bincount(level))
         if count < 2 or len(values) <= count:
             return False
         residuals = _less_means(values, level)
@@ -117,12 +120,13 @@ class Design:
         roughness = float(jumps @ jumps) / max(len(jumps), 1) or math.inf
         inefficiency = max(4 * total / len(values) / roughness - 1, 1)
         chance = (1 + 6 / math.sqrt(count - 1)) * (count - 1) * variance * inefficiency
-        return total - within > max(chance, 1e-9 * total)
+        return bool(total - within > chance and within < (1 - 1e-9) * total)
 
 
 def _follows(values: Floats | Ints, keys: Floats | Ints) -> bool:
     """Whether each key comes with only one value."""
-    return bool(np.unique([keys, values], axis=1).shape[1] == len(np.unique(keys)))
+    pairs = set(zip(keys.tolist(), values.tolist(), strict=True))
+    return len(pairs) == len(set(keys.tolist()))
 
 
 def _less_means(values: Floats, keys: Floats | Ints) -> Floats:

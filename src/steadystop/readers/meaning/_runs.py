@@ -17,7 +17,7 @@ from steadystop.readers.table._rows import Origin, Rows
 from steadystop.readers.table._table import Table
 
 MAX_RUNS, MAX_GROUPS = 100_000, 1_000
-_DROPPED, _UNSET = -1, -2  # in place of a run's number
+_DROPPED = -1  # in place of a run's number
 
 
 @dataclass
@@ -73,7 +73,7 @@ class Runs(Stage):
                 line = rows.lines[empty[0]]
                 raise InputError(f"line {line}: the cell that names the replication is empty.")
         keys = np.where(np.isnan(rows.values[slots]), math.inf, rows.values[slots])
-        runs, groups = np.zeros((2, len(rows)), np.int64)
+        runs, groups = np.zeros((2, len(rows)), np.int32)
         for part in parts_by_key(keys) if end else ():
             count = end if isinstance(part, slice) else int(np.searchsorted(part, end))
             if count:
@@ -106,16 +106,15 @@ class Runs(Stage):
             run = self._start(key, rows.origin)
         if run.origin.numbering != rows.origin.numbering:
             run.clock, run.replaying = Clock(), False
-        numbers = np.full(count, _UNSET)
+        numbers = np.full(len(rows), run.number, np.int32)
         if rows.selection.counter is not None and run.trusted:
-            run = self._follow_counter(key, run, rows, numbers)
-        numbers[numbers == _UNSET] = run.number
+            run = self._follow_counter(key, run, rows, numbers[:count])
         run.origin = rows.origin
         self._trusting = run.trusted
-        return np.pad(numbers, (0, len(rows) - count))
+        return numbers
 
     def _follow_counter(self, key: tuple[float, ...], run: _Run, rows: Rows, numbers: Ints) -> _Run:
-        """Fill in `numbers` for as long as the counter is trusted. Gives the last run."""
+        """Correct `numbers` where the counter turns back. Gives the last run."""
         selection = rows.selection
         steps = rows.steps[: len(numbers)]
         onward = np.greater if selection.counts == Counts.DECLARED else np.greater_equal
@@ -123,6 +122,7 @@ class Runs(Stage):
         for start, end in pairwise([0, *turns.tolist(), len(steps)]):
             run = self._turn(key, run, rows, start)
             if not run.trusted:
+                numbers[start:] = run.number
                 return run
             numbers[start:end] = run.number
             run.latest = float(steps[end - 1])

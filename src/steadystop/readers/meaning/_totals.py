@@ -94,6 +94,12 @@ class Totals(Stage):
         values = row[: len(self._sums)]
         known = np.isfinite(values) & (self._counts >= 3)
         means = self._sums / np.maximum(self._counts, 1)
+        agreements = {
+            name: known & (np.abs(values - expected) <= 2e-3 * np.abs(expected))
+            for name, expected in (("sum", self._sums), ("mean", means))
+        }
+        if not any(map(np.any, agreements.values())):
+            return ""
         spread = self._peaks - np.abs(means)
         whole = values % 1 == 0
         # A whole number is the sum by a chance of about one in its size.
@@ -106,7 +112,7 @@ class Totals(Stage):
             is_sum = np.ones(len(values), bool)
             is_mean = np.abs(values - means) < 0.01 * spread
         for name, expected, telling in ("sum", self._sums, is_sum), ("mean", means, is_mean):
-            agrees = known & (np.abs(values - expected) <= 2e-3 * np.abs(expected))
+            agrees = agreements[name]
             if (agrees & telling & (expected != 0)).any() and 2 * agrees.sum() >= known.sum():
                 return name
         return ""

@@ -110,9 +110,8 @@ class PlainTable(Parser):
         end = self._next_doubt(data, start) if kinds[0] <= _scan.TEXT else len(data)
         table.reserve_for(data, start, end)
         first = table.filled
-        stop, last = _bulk.parse(
-            data, start, end, self.separator, mark, kinds, table.values.labels, table.matrix, first
-        )
+        fields = _bulk.Fields(self.separator, mark, kinds, table.values.labels)
+        stop, last = _bulk.parse(data, start, end, fields, table.matrix, first)
         if last > first:
             table.accept(last, number)
             self.last = data[data.rfind(b"\n", 0, stop - 1) + 1 : stop - 1].decode("latin-1")
@@ -125,7 +124,7 @@ class PlainTable(Parser):
             self._doubt = (data, match.start() if match else len(data))
         return self._doubt[1]
 
-    def _kinds(self) -> list[int]:
+    def _kinds(self) -> tuple[int, ...]:
         """What `_scan.scan` is to do with each field."""
         selection = self.table.selection
         kinds = np.where([its in NUMBERS for its in self.forms], _scan.NUMBER, _scan.TEXT).tolist()
@@ -134,4 +133,4 @@ class PlainTable(Parser):
                 continue
             is_value = slot < len(selection.measures) or slot == selection.time
             kinds[at] = slot if is_value or self.forms[at] in NUMBERS else _scan.LABEL - slot
-        return list(kinds)
+        return tuple(kinds)

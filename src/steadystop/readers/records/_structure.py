@@ -45,8 +45,13 @@ class Structure:
         self._line = 0  # of the latest row
 
     @property
+    def _enough(self) -> int:
+        """The lines to learn from. Long ones are wrapped only between blanks."""
+        return _LEARNED if self._separator == SPACE or self.stacked else 2 * _TYPICAL
+
+    @property
     def learning(self) -> bool:
-        return not self._settled and len(self._firsts) < _LEARNED
+        return not self._settled and len(self._firsts) < self._enough
 
     @property
     def counted(self) -> bool:
@@ -63,7 +68,7 @@ class Structure:
         return self.counted and (move > 0 if strictly else move >= 0)
 
     def row(self, fields: list[str], number: int) -> None:
-        if len(self._firsts) >= _LEARNED:
+        if len(self._firsts) >= self._enough:
             return
         self.rows += 1
         for style, field in zip(self._styles, fields, strict=False):
@@ -79,7 +84,7 @@ class Structure:
             return
         if 2 * sum(map(is_text, fields)) < len(fields):
             self.unread += 1
-        if len(self._firsts) < _LEARNED:
+        if len(self._firsts) < self._enough:
             self._firsts.append(value_of(fields[0]))
             self._is_row.append(False)
 

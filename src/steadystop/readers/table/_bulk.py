@@ -2,8 +2,9 @@
 
 import io
 import re
-from collections.abc import Sequence
 from functools import lru_cache
+from threading import Thread
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +13,54 @@ from steadystop.readers.table import _scan
 from steadystop.readers.table._fields import SPACE
 from steadystop.readers.table._labels import Labels
 
+_WORTH_A_THREAD = 1 << 18  # bytes
+
+
+class Fields(NamedTuple):
+    """How the lines are written, and what to do with each field: see `_scan.scan`."""
+
+    separator: str
+    mark: str | None
+    kinds: tuple[int, ...]
+    labels: Labels
+
 
 def parse(
-    data: bytes,
-    start: int,
-    end: int,
-    separator: str,
-    mark: str | None,
-    kinds: Sequence[int],
-    labels: Labels,
-    out: Floats,
-    row: int,
+    data: bytes, start: int, end: int, fields: Fields, out: Floats, row: int
 ) -> tuple[int, int]:
     """As `_scan.scan`: fill out[:, row:] from data[start:end] until a line is not plain."""
-    if _scan.COMPILED:
-        codes = ord(separator), ord(mark) if mark else -1
-        return _scan.scan(data, start, end, *codes, np.array(kinds, np.intc), labels, out, row)
-    match = _plain_rows(separator, mark, tuple(kinds)).match(data, start, end)
+    if not _scan.COMPILED:
+        return _load(data, start, end, fields, out, row)
+    mark = ord(fields.mark) if fields.mark else -1
+    how = (ord(fields.separator), mark, np.array(fields.kinds, np.intc), fields.labels)
+    # The first lines show whether it is worth starting on later ones.
+    probe = data.find(b"\n", start + 4096, end) + 1 or end
+    start, row = _scan.scan(data, start, probe, *how, out, row)
+    if start < probe:
+        return start, row
+    has_labels = min(fields.kinds) <= _scan.LABEL  # they need the interpreter
+    if has_labels or end - start < _WORTH_A_THREAD:
+        return _scan.scan(data, start, end, *how, out, row)
+
+    middle = data.index(b"\n", (start + end) // 2) + 1
+    later = np.empty((len(out), (out.shape[1] - row) // 2))
+    reached: list[int] = []
+    helper = Thread(target=lambda: reached.extend(_scan.scan(data, middle, end, *how, later, 0)))
+    helper.start()
+    start, row = _scan.scan(data, start, middle, *how, out, row)
+    helper.join()
+    stop, count = reached
+    if start < middle or row + count > out.shape[1]:
+        return start, row
+    out[:, row : row + count] = later[:, :count]
+    return stop, row + count
+
+
+def _load(
+    data: bytes, start: int, end: int, fields: Fields, out: Floats, row: int
+) -> tuple[int, int]:
+    separator, mark, kinds, labels = fields
+    match = _plain_rows(separator, mark, kinds).match(data, start, end)
     if not match:
         return start, row
     slots = {i: kind if kind >= 0 else _scan.LABEL - kind for i, kind in enumerate(kinds)}

@@ -3,9 +3,16 @@
 They stop at the first line that is at all unusual, and leave that one to a parser.
 """
 
+from contextlib import nullcontext
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+
+try:
+    import cython
+except ImportError:  # only the compiler needs it
+    globals()["cython"] = SimpleNamespace(nogil=nullcontext())
 
 COMPILED = not __file__.endswith(".py")
 # A field's kind is its row in the output if it is a number, and LABEL minus that row if a label.
@@ -27,7 +34,6 @@ _LEADS, _SCALES = _powers()
 _TENS: Any = np.array([float(f"1e{q}") for q in range(23)]).data
 _NAN = float("nan")
 _SPELLING = bytes.maketrans(b",dD", b".ee")
-_value = 0.0  # of the latest number; a pair of results would be slower
 
 
 def _scale(digits: int, power: int, cut: bool) -> float:
@@ -60,9 +66,8 @@ def _scale(digits: int, power: int, cut: bool) -> float:
     return low * scale / factor
 
 
-def _number(data: bytes, text: bytes, at: int, mark: int, wanted: bool) -> int:
-    """The end of the number that begins at `at`, or -1. If `wanted`, `_value` is set to it."""
-    global _value
+def _number(data: bytes, text: bytes, at: int, mark: int, wanted: bool, found: Any) -> int:
+    """The end of the number that begins at `at`, or -1. If `wanted`, it is put in `found[0]`."""
     first = at
     negative = text[at] == 45
     if negative or text[at] == 43:
@@ -85,6 +90,12 @@ def _number(data: bytes, text: bytes, at: int, mark: int, wanted: bool) -> int:
         if power == 0:
             return -1
         count -= power
+    if count <= 15 and text[at] | 33 != 101:  # the usual case, in which a float is exact
+        if wanted:
+            few = digits
+            value = few / _TENS[-power]
+            found[0] = -value if negative else value
+        return at
     cut = count > 19
     if cut and wanted:  # they did not fit in 64 bits, so take only the leading ones
         digits, full = 0, 1_000_000_000_000_000_000
@@ -115,12 +126,17 @@ def _number(data: bytes, text: bytes, at: int, mark: int, wanted: bool) -> int:
             value = _exact(data, first, at)
             if value > 1.7976931348623157e308:
                 return -1
-        _value = -value if negative else value
+        found[0] = -value if negative else value
     return at
 
 
 def _exact(data: bytes, first: int, end: int) -> float:
     return abs(float(data[first:end].translate(_SPELLING)))
+
+
+def _code(labels: Any, data: bytes, first: int, end: int) -> float:
+    code: float = labels[data[first:end]]
+    return code
 
 
 def _repeats(text: bytes, first: int, end: int, before: int, length: int) -> bool:
@@ -150,22 +166,44 @@ def scan(
     `labels` gives the code of a label's bytes.
     """
     text = data
-    width = len(kinds)
-    room = out.shape[1]
-    above = np.full((width, 2), -1, np.intp)  # where each label of the row above is, and its length
+    above = np.full((len(kinds), 2), -1, np.intp)
+    reached = [start, row]
+    with cython.nogil:
+        _lines(data, text, end, separator, mark, kinds, labels, above, out, reached)
+    return reached[0], reached[1]
+
+
+def _lines(
+    data: bytes,
+    text: bytes,
+    end: int,
+    separator: int,
+    mark: int,
+    kinds: Any,
+    labels: Any,
+    above: Any,
+    out: Any,
+    reached: Any,
+) -> int:
+    """Move on the start and the row in `reached`, for as long as the lines are plain.
+
+    `above` has the place and the length of each label in the row above.
+    """
+    found = [0.0]
+    width = kinds.shape[0]
     tab = 9 if separator == 32 else 32  # a tab is padding only where blanks separate
-    while start < end and row < room:
-        at = start
+    at, row = reached[0], reached[1]
+    while at < end and row < out.shape[1]:
         numbers = 0
         for column in range(width):
             kind = kinds[column]
             closer = 10 if column == width - 1 else separator
             first = at
             if kind >= -1:  # most fields are a bare number, so try that first
-                at = _number(data, text, at, mark, kind >= 0)
+                at = _number(data, text, at, mark, kind >= 0, found)
                 if at >= 0 and text[at] == closer:
                     if kind >= 0:
-                        out[kind, row] = _value
+                        out[kind, row] = found[0]
                     numbers += 1
                     if closer != 10:
                         at += 1
@@ -181,48 +219,49 @@ def scan(
                 closer = 34 if quoted else separator
                 while text[at] != closer and text[at] != 10 and text[at] != 34:
                     if separator == 32 and (not 35 < text[at] < 127 or text[at] == 40):
-                        return start, row
+                        return 0
                     at += 1
                 if kind <= -3:
                     if _repeats(text, first, at, above[column, 0], above[column, 1]):
                         out[-3 - kind, row] = out[-3 - kind, row - 1]
                     else:
-                        out[-3 - kind, row] = labels[data[first:at]]
+                        out[-3 - kind, row] = _code(labels, data, first, at)
                         above[column, 0], above[column, 1] = first, at - first
             elif text[at] == 10 or text[at] == separator or (quoted and text[at] == 34):
                 if kind >= 0:
                     out[kind, row] = _NAN
             else:
-                at = _number(data, text, at, mark, kind >= 0)
+                at = _number(data, text, at, mark, kind >= 0, found)
                 if at < 0:
-                    return start, row
+                    return 0
                 numbers += 1
                 if kind >= 0:
-                    out[kind, row] = _value
+                    out[kind, row] = found[0]
             if at == first and separator == 32:
-                return start, row
+                return 0
             if quoted:
                 if text[at] != 34:
-                    return start, row
+                    return 0
                 at += 1
             begin = at
             while text[at] == 32 or text[at] == tab:
                 at += 1
             if column == width - 1:
                 if text[at] != 10:
-                    return start, row
+                    return 0
             elif separator == 32:
                 if at == begin:
-                    return start, row
+                    return 0
             elif text[at] == separator:
                 at += 1
             else:
-                return start, row
+                return 0
         if numbers == 0:
             break
-        start = at + 1
+        at += 1
         row += 1
-    return start, row
+        reached[0], reached[1] = at, row
+    return 0
 
 
 def match(
@@ -232,6 +271,7 @@ def match(
     text, literal = data, templates.literals
     steps, bounds, fills = templates.steps, templates.bounds, templates.fills
     end, room, count, slots = len(data), out.shape[1], len(fills), out.shape[0]
+    found = [0.0]
     which = tried = 0
     while start < end and row < room and tried < count:
         for slot in range(slots):
@@ -253,9 +293,9 @@ def match(
             elif kind >= -1:
                 while text[at] == 32:
                     at += 1
-                at = _number(data, text, at, mark, kind >= 0)
+                at = _number(data, text, at, mark, kind >= 0, found)
                 if kind >= 0:
-                    out[kind, row] = _value
+                    out[kind, row] = found[0]
             else:
                 first = at
                 if closer:

@@ -8,7 +8,7 @@ from typing import Any
 
 from steadystop._errors import InputError
 
-PIECE = 1 << 20  # the most bytes that any stage takes at once
+PIECE = 1 << 21  # the most bytes that any stage takes at once
 _ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 _MEMORY = 1 << 30  # that an xz stream may ask for
 
