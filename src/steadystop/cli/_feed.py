@@ -40,10 +40,15 @@ class Feed:
 
     def __init__(self, columns: Input, config: Config, session: Session, *lacking: Need) -> None:
         timed = columns.time_column is not None
+        if columns.weight_column is not None:
+            config = config.overlaid({"weights": columns.weight_column})
+        self._weights = config.default().weights  # the column for all measures, as asked for
+        if timed and self._weights:
+            raise InputError("give --time-column or weights (--weight-column), not both.")
         self._config = config.timed() if timed else config
         self._session = session
         self._own = {"time_weighted": True} if timed else {}  # of a measure that -c adds
-        self._configured = config.series()
+        self._configured = [name for name in config.series() if name != self._weights]
         self._given = [k for k in dict.fromkeys(columns.column or ()) if k not in config.measures]
         self.run = self._new_run(self._given)
         self.run.warn_ignored(*lacking)
@@ -57,6 +62,7 @@ class Feed:
         self.targeted = any(map(has_target, every))
         self.request = replace(
             columns.request(list(dict.fromkeys(self._configured + self._given))),
+            weights=self._weights,
             omit=any(measure.nan_policy == "omit" for measure in every),
             unwrap=all(measure == as_mean(measure) for measure in every),
         )
@@ -74,6 +80,7 @@ class Feed:
     def _name(self, found: dict[str, str]) -> dict[str, str]:
         if self._names is None:
             self._names = {name: found.get(name, name) for name in self._given}
+            self._refuse_own_weights(found)
             self._names |= {name: name for name in self._configured}
             budget = self.run.budget  # --max-seconds counts from the start
             self.run = self._new_run([self._names[name] for name in self._given])
@@ -84,10 +91,27 @@ class Feed:
             self._session.follow(self.run)
         return self._names
 
+    def _refuse_own_weights(self, found: dict[str, str]) -> None:
+        """One column may have been asked for by two spellings, or by name and by position."""
+        weights = found.get(self._weights or "")
+        if weights is not None and weights in map(found.get, self._given):
+            raise InputError(f"{weights!r} holds the weights, so it cannot be measured with them.")
+
+    def _measured(self, reader: Reader, block: Block) -> list[str]:
+        weights = reader.found.get(self._weights or "")
+        return [name for name in block.columns if name != weights]
+
     def _add_groups(self, reader: Reader, block: Block) -> None:
         """Give each group its measures, so that none is stopped on before the others are known."""
         default = self.run.default
-        measures = dict.fromkeys(block.columns, default) if default else self._each_group
+        measures = self._each_group
+        if default:
+            measures = dict.fromkeys(self._measured(reader, block), default)
+        in_group = partial(_within, block.group)
+        if self._weights and block.group in self._groups:
+            # Left to the default, a column that comes late would miss its group's weights.
+            late = [name for name in measures if in_group(name) not in self.run.states]
+            self.run.add_measures({in_group(k): renamed(measures[k], in_group) for k in late})
         if len(reader.meaning.counts) == len(self._groups):
             return
         for group in reader.meaning.counts:
@@ -121,13 +145,15 @@ class Feed:
         if names:
             columns = {name: found.get(asked, "") for asked, name in names.items()}
         else:  # nothing was chosen, so every column is measured
-            columns = {name: name for name in block.columns}
+            columns = {name: name for name in self._measured(reader, block)}
+        if self._weights:
+            columns[self._weights] = found.get(self._weights, "")
         every = {}
         for name, column in columns.items():
             if column not in block.columns:
                 continue
             name = _within(block.group, name)
-            if block.levels and not self._own and name not in self._levels:
+            if block.levels and not (self._own or self._weights) and name not in self._levels:
                 self._weigh_by_time(name)
             unit = reader.units.get(column, "")  # each copy of a program has its own
             series = self._series(block, column, name, unit)

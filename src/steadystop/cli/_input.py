@@ -24,6 +24,10 @@ class Input:
         str | None,
         option("Weight each value by the time until the next row.", metavar="NAME"),
     ] = None
+    weight_column: Annotated[
+        str | None,
+        option("Weight each row by this column, such as a multiplicity.", metavar="NAME"),
+    ] = None
     where: Annotated[
         list[str] | None,
         option("Read only the rows with this value. Repeatable.", metavar="COLUMN=VALUE"),

@@ -46,6 +46,8 @@ def _read(blocks: Iterable[Block], reader: Reader, feed: Feed) -> dict[str, RunM
         for series in batch.series:
             measures.update(feed.measures_of(series))
         for name, measure in measures.items():
+            if name == measure.weights and not measure.source:  # the default is not for these
+                continue
             if name not in means:
                 means[name] = RunMeans(name, measure, keep=may_be_one_run)
             means[name].add(block.run, batch)
@@ -54,7 +56,10 @@ def _read(blocks: Iterable[Block], reader: Reader, feed: Feed) -> dict[str, RunM
 
 def _note_runs(means: Mapping[str, RunMeans], count: int, session: Session) -> None:
     if any(its.averaged for its in means.values()):
-        session.note(f"each of {count:,} replications counts once, by its mean")
+        how = "once, by its mean"
+        if any(its.measure.weights for its in means.values()):
+            how = "as one observation, with the sum of its weights"
+        session.note(f"each of {count:,} replications counts {how}")
     for its in means.values():
         named = {f"run {copy + 1}": f"run {first + 1}" for copy, first in its.copies().items()}
         if named:

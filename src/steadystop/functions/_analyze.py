@@ -25,6 +25,8 @@ from steadystop.settings._measure import Measure, given_warmup, needs_times
 from steadystop.settings._setting import Need, given
 from steadystop.settings._values import flag
 
+_WEIGHTS = "weights"  # the name of those that come beside a table or an array
+
 
 @overload
 def analyze(
@@ -71,6 +73,7 @@ def analyze(
     independent: bool = False,
     chains: bool = False,
     measures: Mapping[str, Measure] | None = None,
+    weights: Iterable[float] | str | None = None,
     **settings: Any,
 ) -> Any:
     """A `Result` on all of a finished series, by the same analysis as the monitors'.
@@ -90,6 +93,8 @@ def analyze(
         Axis 1 of the array is the chains or walkers of a sampler.
     measures
         What to estimate from a table, as for a `Study`. By default, each column of numbers.
+    weights
+        How much each value or row counts, from 0 up and on any scale; or that column of a table.
     {settings}
 
     Examples
@@ -101,7 +106,7 @@ def analyze(
     """
     settings |= {"rel_tol": rel_tol, "abs_tol": abs_tol, "confidence": confidence}
     settings |= {"times": times, "independent": independent, "chains": chains, "measures": measures}
-    found = _any_data(values, **settings)
+    found = _any_data(values, weights=weights, **settings)
     return found.result if isinstance(found, MeasureSnapshot) else Results(found.results)
 
 
@@ -122,12 +127,21 @@ def finished(
     times: Iterable[float] | None = None,
     independent: bool = False,
     confidence: float = 0.95,
+    weights: Any = None,
     **settings: Any,
 ) -> MeasureSnapshot:
     """One series."""
+    if isinstance(weights, str):
+        raise InputError(f"weights={weights!r} names a column; for one series, give the weights")
+    if weights is not None:
+        settings |= {"source": "values", "weights": "weights"}
     measure = Measure(time_weighted=times is not None, **settings)
     run = _new_run({"": measure}, confidence, independent, times)
-    return _analyzed(run, series_batch("", values, times), independent).detail("")
+    if weights is None:
+        batch = series_batch("", values, times)
+    else:
+        batch = run.table_batch({"values": values, "weights": weights}, None, "")
+    return _analyzed(run, batch, independent).detail("")
 
 
 def _any_data(
@@ -149,12 +163,22 @@ def _any_data(
         return finished(
             values, times=times, independent=independent, confidence=confidence, **settings
         )
+    weights = settings.get("weights")
+    weights_apart = not (weights is None or isinstance(weights, str))
+    if weights_apart:
+        settings["weights"] = _WEIGHTS
     default = Measure(**settings)
     if chains:
+        if default.weights:
+            raise InputError("chains take no weights; send each to a Study as a stream of rows")
         if times is not None or independent or by_name or default.quantile:
             raise InputError("chains are for means and probabilities of an array's elements")
         return _chains(read_array(values), default, confidence)
     columns = columns_of(values) if is_table(values) else _elements(read_array(values))
+    if weights_apart:
+        if _WEIGHTS in columns:
+            raise InputError(f"the table has a column {_WEIGHTS!r}; name it, or leave it out")
+        columns[_WEIGHTS] = weights
     run = _new_run(_measures(columns, default, measures, times), confidence, independent, times)
     for state in run.states.values():
         for series in state.series:
@@ -188,7 +212,8 @@ def _measures(
         return checked(measures, beside=default)
     if default.formula:
         return {"value": default}
-    not_measured = {*(default.controls or ()), times if isinstance(times, str) else None}
+    clock = times if isinstance(times, str) else None
+    not_measured = {*(default.controls or ()), default.weights, clock}
     offered = [name for name in columns if name not in not_measured]
     names = [name for name in offered if _has_numbers(columns[name])]
     with_units = [name for name in offered if name not in names and _has_units(columns[name])]

@@ -85,6 +85,19 @@ def usable_values(
     return usable
 
 
+def check_weights(name: str, weights: Floats, seen: int = 0, lines: Places | None = None) -> None:
+    """Refuse a negative weight, which no `nan_policy` skips. `lines` are those of a file."""
+    negative = np.isfinite(weights) & (weights < 0)
+    if not negative.any():
+        return
+    row = int(np.argmax(negative))
+    place = f"row {seen + row + 1}" if lines is None else f"line {lines[row]}"
+    raise InputError(
+        f"{place}: the weight in {name!r} is {weights[row]:g}, but weights cannot be negative; "
+        "if they are logarithms, give exp(w - max(w))"
+    )
+
+
 def finite_rows(columns: Sequence[Floats]) -> Flags:
     """Which rows are finite in every column. A column may hold an array in each row."""
     flags = (np.isfinite(column).all(axis=tuple(range(1, column.ndim))) for column in columns)

@@ -7,7 +7,13 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.inputs._batch import Batch
-from steadystop.inputs._observations import Observations, Position, finite_rows, observe
+from steadystop.inputs._observations import (
+    Observations,
+    Position,
+    check_weights,
+    finite_rows,
+    observe,
+)
 from steadystop.measures._estimate import Sample
 from steadystop.measures.kinds._kind import Kind
 from steadystop.settings._measure import needs_times
@@ -36,6 +42,9 @@ class Chunk:
         """`names` are the series that the measure reads."""
         omit = batch.omit or kind.measure.nan_policy == "omit"
         rows = observe(batch, names, before, omit=omit, timed=needs_times(kind.measure))
+        if kind.measure.weights:
+            lines = rows.places if batch.from_file else None
+            check_weights(names[1], rows.values[1], before.seen, lines)
         self._rows = rows
         self._usable = rows.usable
         self.places = rows.places

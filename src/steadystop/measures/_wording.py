@@ -26,6 +26,13 @@ def pole(part: str, more: str) -> str:
     )
 
 
+def uneven(more: str) -> str:
+    return (
+        "The weighted estimate rests on too few large weights for an interval, so it is "
+        f"provisional; {more}, or sample so that the weights are more even."
+    )
+
+
 _LONGER = "run to about {needed} observations or more"
 _STEADY = f"{_LONGER}, and if this stays, check that the model has a steady state."
 PROBLEMS = {
@@ -100,6 +107,17 @@ PROBLEMS = {
     Problem.UNDEFINED: ProblemWording(
         Status.INSUFFICIENT,
         "The formula has no finite value for these data; check its logs, roots and denominators.",
+    ),
+    Problem.UNEVEN: ProblemWording(Status.INSUFFICIENT, uneven(_LONGER)),
+    Problem.WEIGHTLESS: ProblemWording(
+        Status.INSUFFICIENT,
+        "All the weights are zero, so there is no weighted estimate; if they come from "
+        "logarithms, subtract the largest before taking exp.",
+    ),
+    Problem.WEIGHT_RANGE: ProblemWording(
+        Status.INSUFFICIENT,
+        "The weighted values are too large or too small to be summed; scale the weights so that "
+        "the largest is near 1.",
     ),
     Problem.DISAGREE: ProblemWording(
         Status.WARMING_UP,

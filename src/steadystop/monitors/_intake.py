@@ -104,6 +104,8 @@ class Intake(Router):
             if name in self._readers:
                 for state in self._readers[name].values():
                     fed[state] = self._adapted(state, series)
+            elif self.default is not None and name == self.default.weights:
+                continue  # the measures that join will read it
             elif self.reads(name):
                 check_width(len(self.states) + len(new) + 1)
                 new.append(self._like_default(name, series))

@@ -241,6 +241,8 @@ def _record_of(accumulator: Any) -> type[_Counts]:
 def _plain(settings: Any) -> dict[str, Any]:
     """A default that must be told from a choice is left out."""
     values = {name: getattr(settings, name) for name in declared(settings)}
+    if values.get("weights") is None:  # so that a release without this setting can open the run
+        values.pop("weights", None)
     return {name: value for name, value in values.items() if not isinstance(value, Unset)}
 
 

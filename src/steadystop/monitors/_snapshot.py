@@ -87,7 +87,7 @@ class SampleSnapshot(MeasureSnapshot):
     def __init__(self, measure: Measure, values: Floats, result: Result) -> None:
         """`values` are as `Kind.drawn` gives them."""
         if reads_rows(measure):  # its values are linearized already
-            measure = as_mean(measure)
+            measure = replace(as_mean(measure), weights=None)
         measure = replace(measure, time_weighted=False, warmup=0)
         self._sample = Chunk(kind_of(measure), series_batch("", values), [""], Position()).sample()
         y = self._sample.terms[:, 0]

@@ -14,7 +14,7 @@ from steadystop.monitors._router import Routed
 from steadystop.results._result import Result
 from steadystop.results._results import Results
 from steadystop.settings._keywords import takes_settings
-from steadystop.settings._measure import Measure, reads_rows
+from steadystop.settings._measure import Measure
 from steadystop.settings._setting import declared, given
 from steadystop.stats._diagnostics import Diagnostics
 
@@ -69,7 +69,10 @@ class Study(Face, Routed):
         if not measures and default is None:
             raise InputError("a study needs measures, or a default for the names that it is sent")
         if default is not None and (
-            not isinstance(default, Measure) or default.source or reads_rows(default)
+            not isinstance(default, Measure)
+            or default.source
+            or default.formula
+            or default.controls
         ):
             raise InputError(
                 f"default must be a Measure without a source, formula or controls, not {default!r}"

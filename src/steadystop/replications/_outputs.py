@@ -185,7 +185,8 @@ class OutputTable:
             names = list(output) if named else [SINGLE]
             self.named = named
             self._first_names = set(names)
-            wanted = [name for name in names if name not in (self._default.controls or ())]
+            not_measured = {*(self._default.controls or ()), self._default.weights}
+            wanted = [name for name in names if name not in not_measured]
             self.measures = dict.fromkeys(wanted or names, self._default)
         elif named:  # a measure may be named by its output's position
             places = {str(i): name for i, name in enumerate(output, 1) if str(i) not in output}

@@ -87,7 +87,7 @@ class RunMeans:
             raise InputError(f"{name!r}: replications have no rate; divide by a mean of times.")
         self.measure = measure
         self.warmup = given_warmup(measure)
-        self._kind = kind_of(within_run(measure))
+        self._kind = kind_of(measure if measure.weights else within_run(measure))
         self._series = series_of(name, measure)
         self._sums: dict[int, _RunSums] = {}
         self._rows: dict[int, int] = {}  # by run, gaps included
@@ -124,6 +124,11 @@ class RunMeans:
 
     def sample(self, most: int | None) -> Sample:
         """The first `most`. Omitted are gaps among single rows, or runs that are all gaps."""
+        if self.measure.weights and self.averaged and within_run(self.measure) != self.measure:
+            raise InputError(
+                "with weights, a probability needs one row for each replication; to pool longer "
+                "runs as series, leave out --independent and --replication-column."
+            )
         found = (self._of_rows() if self._kept else self._of_runs()).head(most)
         if self._kind.measure == self.measure:
             return found
@@ -162,4 +167,6 @@ class RunMeans:
         distinct = [sums for run, sums in self._sums.items() if run not in copies]
         omitted = len(self._rows) - len(self._sums)
         terms = np.array([sums.means() for sums in distinct])
+        if self.measure.weights:  # a run counts by the sum of its rows' weights
+            terms *= [[sums.weight] for sums in distinct]
         return Sample(terms, terms[:, 0], np.array([sums.spreads() for sums in distinct]), omitted)

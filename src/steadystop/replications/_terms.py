@@ -13,7 +13,7 @@ from steadystop._errors import InputError
 from steadystop.inputs._arrays import PURE, read_series
 from steadystop.inputs._batch import Batch, Series, check_unit
 from steadystop.inputs._numbers import number
-from steadystop.inputs._observations import Observations, Position, observe
+from steadystop.inputs._observations import Observations, Position, check_weights, observe
 from steadystop.measures._chunk import Chunk
 from steadystop.measures._program import Slot
 from steadystop.measures._tracing import series_in_terms, trace
@@ -40,7 +40,7 @@ def within_run(measure: Measure) -> Measure:
 
     A quantile or a probability is one of the replications' means, and not of their rows.
     """
-    return measure if reads_rows(measure) else as_mean(measure)
+    return measure if measure.formula or measure.controls else as_mean(measure)
 
 
 class OutputReader:
@@ -70,6 +70,9 @@ class OutputReader:
             return RunTerms(terms, parts[0])
         labels = [f"output {name!r}" if named else "output" for name in self.series]
         columns = [self._checked(part, label) for part, label in zip(parts, labels, strict=True)]
+        if self.measure.weights:
+            with _blamed_on(labels):
+                check_weights(self.series[1], np.atleast_1d(columns[1]))
         if not any(isinstance(column, np.ndarray) for column in columns):
             return self._of_numbers(columns)
         self.had_series = True
@@ -84,6 +87,8 @@ class OutputReader:
             kept = self._of_tables(tables, columns, labels)
         if kept is None:
             return None
+        if self.measure.weights:
+            return _weighted(kept, by_row=isinstance(columns[1], np.ndarray))
         means = [float(np.mean(term)) for term in kept]
         spreads = [float(np.std(term)) for term in kept] if reads_rows(self.measure) else None
         return RunTerms(means, means[0], spreads)
@@ -210,6 +215,16 @@ class OutputReader:
             for name, column in zip(names, rows, strict=True)
         }
         return Batch(series)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _weighted(terms: list[Floats], by_row: bool) -> RunTerms:
+    """A replication counts by the sum of its rows' weights, or by the one weight that it has.
+
+    Means would favour the replications with few rows, such as those of a quiet day.
+    """
+    totals = [float(np.sum(term) if by_row else np.mean(term)) for term in terms]
+    return RunTerms(totals, totals[0])
 
 
 def _tables(columns: list[Any], keys: list[Any]) -> list[list[int]]:

@@ -97,7 +97,7 @@ class Config:
                 raise InputError(f"watch_only is true or false, not {watched!r}")
             if watched and own.keys() & TARGET:
                 raise InputError("watch_only does not go with a target")
-            if own.keys() & {"formula", "controls"}:
+            if own.keys() & {"formula", "controls", "weights"}:
                 own.setdefault("time_weighted", False)
             if watched:
                 own |= dict.fromkeys(TARGET, None)  # This hides any shared target.

@@ -69,6 +69,9 @@ class Measure:
         kind=True,
         metavar=None,
     )
+    weights: str | None = setting(
+        None, check.text, "The series that has each row's weight.", None, [Need.ROWS]
+    )
     warmup: Warmup = setting(
         "auto", _warmup, "Observations (or time) to delete, or auto to find out.", "N", [Need.STEPS]
     )
@@ -113,6 +116,19 @@ class Measure:
                 "a formula names its own series, and is not time-weighted; weight by a column of "
                 "durations, as in mean(level * span) / mean(span)"
             )
+        if self.weights is not None:
+            self._check_weighted()
+
+    def _check_weighted(self) -> None:
+        if self.formula is not None:
+            raise InputError(
+                "a formula takes no weights; write them into it, as in mean(w * x) / mean(w)"
+            )
+        if self.time_weighted:
+            raise InputError("give weights or times to weight by, not both")
+        for name in KIND:
+            if name not in ("above", "at_most") and getattr(self, name) is not None:
+                raise InputError(f"weights are for a mean or a probability, and not for {name}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **given(self)), ()
@@ -174,6 +190,10 @@ def series_of(name: str, measure: Measure) -> list[str]:
     controls = measure.controls or {}
     if source in controls:
         raise InputError(f"{source!r} cannot be its own control")
+    if source == measure.weights:
+        raise InputError(f"{source!r} holds the weights, so it cannot be measured with them")
+    if measure.weights:
+        return [source, measure.weights]
     return [source, *controls]
 
 
@@ -183,6 +203,8 @@ def renamed(measure: Measure, rename: Callable[[str], str]) -> Measure:
         return replace(measure, formula=parsed(measure.formula).renamed(rename))
     if measure.source:
         measure = replace(measure, source=rename(measure.source))
+    if measure.weights:
+        measure = replace(measure, weights=rename(measure.weights))
     if measure.controls:
         controls = {rename(name): mean for name, mean in measure.controls.items()}
         measure = replace(measure, controls=controls)

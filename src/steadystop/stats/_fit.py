@@ -30,6 +30,9 @@ class Problem(Enum):
     CHAINS = auto()  # they disagree
     POLE = auto()  # a denominator cannot be told from zero
     UNDEFINED = auto()
+    UNEVEN = auto()  # a few rows have too much of the weight
+    WEIGHTLESS = auto()  # every weight is zero
+    WEIGHT_RANGE = auto()  # weighted sums overflow or underflow
 
 
 class Warmup(NamedTuple):

@@ -6,6 +6,7 @@ from steadystop.measures.kinds._kind import Kind
 from steadystop.settings._measure import Measure
 
 _PLACES = (  # the first that fits a measure is its kind
+    "_weighted:Weighted",
     "_formula:Formula",
     "_controls:Controlled",
     "_quantile:Quantile",

@@ -95,11 +95,12 @@ class Formula(Kind):
         value = float(linear.whole.value)
         if not math.isfinite(value):
             problem = Problem.POLE if fit.problem is Problem.POLE else Problem.UNDEFINED
-            return SeriesEstimate(replace(fit, problem=problem, tentative=False), batched)
+            fit.overrule(problem)
+            return self._judged(SeriesEstimate(fit, batched), list(counted.values()), confidence)
         fit.mean = value
         found = mean_of_fit(fit, batched, confidence)
         near = found.interval is not None and abs(value) <= NEAR_ZERO * found.interval.half_width
-        return found._replace(signless=near, afterword=self._carried(list(kept.values())))
+        return self._judged(found._replace(signless=near), list(counted.values()), confidence)
 
     def of_sample(self, sample: Sample, confidence: float, guarded: bool) -> SampleEstimate:
         found = self._delta_interval(sample, confidence, guarded)
@@ -131,16 +132,19 @@ class Formula(Kind):
         for fit in others:
             if not fit.batches:
                 continue
-            own.deleted = max(own.deleted, fit.deleted)
-            if fit.settled:
-                own.settled = max(own.settled or 0, fit.settled)
+            share_warmup(own, fit)
             # In a quiet run the terms' skews may cancel, which they will not in the next excursion.
             if fit.widening > SKEWED_TERM:
                 _widen(own, fit)
-            if fit.problem in (Problem.WARMUP, Problem.STEP):
-                own.problem = fit.problem
-                own.place = fit.place
         return own
+
+    def _judged(
+        self, found: SeriesEstimate, kept: Sequence[RowCells], confidence: float
+    ) -> SeriesEstimate:
+        """With what is to be said of how few of the `kept` rows carry it."""
+        if found.value is None:
+            return found
+        return found._replace(afterword=self._carried(kept))
 
     def _fit_about(
         self,
@@ -220,6 +224,16 @@ class Formula(Kind):
             if statistic.function == "mean" and one_sign and worth[index] < min(FEW_ROWS, n / 20):
                 return words.few_rows(statistic.text, worth[index], n)
         return ""
+
+
+def share_warmup(fit: Fit, term: Fit) -> None:
+    """Give `fit` the warm-up of a term if that is longer, or has not ended."""
+    fit.deleted = max(fit.deleted, term.deleted)
+    if term.settled:
+        fit.settled = max(fit.settled or 0, term.settled)
+    if term.problem in (Problem.WARMUP, Problem.STEP):
+        fit.problem = term.problem
+        fit.place = term.place
 
 
 def _widen(fit: Fit, other: Fit) -> None:

@@ -40,7 +40,7 @@ class Probability(Average):
         found = super().of_fit(fit, streams, confidence)
         if found.interval is None or found.at_stop is None:
             return found
-        return found._replace(interval=_clipped(found.interval), at_stop=_clipped(found.at_stop))
+        return found._replace(interval=clipped(found.interval), at_stop=clipped(found.at_stop))
 
     def of_sample(self, sample: Sample, confidence: float, guarded: bool) -> SampleEstimate:
         p = float(sample.terms.mean())
@@ -55,5 +55,5 @@ class Probability(Average):
         return SampleEstimate(p, wilson(p, n, confidence), spread=spread, error=sd / n**0.5)
 
 
-def _clipped(interval: Interval) -> Interval:
+def clipped(interval: Interval) -> Interval:
     return Interval(max(interval.low, 0.0), min(interval.high, 1.0), interval.half_width)

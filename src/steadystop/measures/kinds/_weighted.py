@@ -1,0 +1,168 @@
+"""A mean or a probability whose rows count by their weights: mean(w * x) / mean(w)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from steadystop._errors import InputError
+from steadystop.measures import _wording as words
+from steadystop.measures._accumulator import Accumulator
+from steadystop.measures._estimate import Sample, SampleEstimate, SeriesEstimate
+from steadystop.measures._intervals import around, mean_of_fit
+from steadystop.measures._rows import RowAccumulator
+from steadystop.measures.kinds._formula import Formula, share_warmup
+from steadystop.measures.kinds._kind import Description, Kind, Row
+from steadystop.measures.kinds._mean import Mean
+from steadystop.measures.kinds._probability import Probability, clipped
+from steadystop.settings._formula import Expression, parsed
+from steadystop.settings._measure import Measure
+from steadystop.stats._cells import Floats, RowCells
+from steadystop.stats._fit import Fit, Problem
+from steadystop.stats._independent import Interval
+from steadystop.stats._procedure import FEWEST_OBSERVATIONS
+from steadystop.stats._signs import constant_from
+from steadystop.stats._weights import burden, deviations_of
+
+PRODUCT, WEIGHT, VALUE = range(3)  # the terms
+ROUNDING = 1e-12  # of the products: what varies by less is constant
+SMALLEST = 1e-300  # below this, floats soon lose digits
+_NOTE = "A weighted mean was a ratio of sums, whose interval came from the delta method."
+
+
+class Weighted(Formula):
+    """Beside the two terms of the ratio it keeps the value, whose warm-up the weights would blur.
+
+    The spread of a weighted term within a cell is never used. That is a sum of squares, which
+    overflows or vanishes for weights of an extreme scale.
+    """
+
+    @staticmethod
+    def fits(measure: Measure) -> bool:
+        return measure.weights is not None
+
+    @property
+    def expression(self) -> Expression:
+        return parsed("mean(w * x) / mean(w)")
+
+    @property
+    def description(self) -> Description:
+        plain = self._unweighted().description
+        batched = "the weighted deviations"
+        return Description(f"weighted {plain.name}", plain.axis, batched, _NOTE, _NOTE)
+
+    def terms(self, row: Row) -> list[Any]:
+        (value,) = self._unweighted().terms(row)
+        weight = row.values[1]
+        # NaN for a negative weight, so that the compiled paths leave its row to be refused.
+        weight = weight + 0 * np.sqrt(weight)
+        return [weight * value, weight, value]
+
+    def accumulator(self) -> tuple[type[Accumulator], tuple[Any, ...]]:
+        return RowAccumulator, (3,)
+
+    def of_sample(self, sample: Sample, confidence: float, guarded: bool) -> SampleEstimate:
+        products = sample.terms[:, PRODUCT]
+        weights = sample.terms[:, WEIGHT]
+        if not weights.any():
+            return SampleEstimate(None, remark=words.PROBLEMS[Problem.WEIGHTLESS].reason)
+        if _out_of_range(products, weights):
+            return SampleEstimate(None, remark=words.PROBLEMS[Problem.WEIGHT_RANGE].reason)
+        # Uneven weights make a sample skewed, so even one of a fixed size needs the guard.
+        found = self._delta_interval(sample._replace(spreads=None), confidence, guarded=True)
+        if sample.n < 2:
+            return found
+        if _is_constant(products, weights):
+            return SampleEstimate(found.value, remark=words.CONSTANT_OUTPUTS, constant=True)
+        growth, factor = burden(products, weights)
+        if growth > 1 or found.value is None or found.interval is None:
+            # No `fewest`: they may never do, and a run with an end in sight is never given up.
+            needed = words.two_digits(sample.n * max(growth, 1.5))
+            remark = words.uneven(f"run about {needed:,.0f} replications or more")
+            return SampleEstimate(found.value, remark=remark)
+        interval = around(found.value, found.interval.half_width * factor)
+        return found._replace(interval=self._bounded(interval), spread=found.spread * factor)
+
+    def paired(self, antithetic: bool) -> Measure:
+        if not antithetic:
+            raise InputError("measures with weights cannot be paired; replicate each design alone")
+        return self.measure
+
+    def _unweighted(self) -> Kind:
+        if Probability.fits(self.measure):
+            return Probability(self.measure)
+        return Mean(self.measure)
+
+    def _bounded(self, interval: Interval | None) -> Interval | None:
+        if interval is None or not Probability.fits(self.measure):
+            return interval
+        return clipped(interval)
+
+    def _start(self, rows: RowCells) -> Fit:
+        """The ratio's, with the warm-up of the values too. Their skew is not the ratio's."""
+        fit = super()._start(replace(rows, spreads=np.zeros_like(rows.spreads)))
+        values = self.procedure.fit(rows.column(VALUE))
+        share_warmup(fit, values)
+        if values.problem is Problem.FLATTENED:  # the weights would pass for noise about it
+            fit.problem = Problem.WARMUP
+        return fit
+
+    def _judged(
+        self, found: SeriesEstimate, kept: Sequence[RowCells], confidence: float
+    ) -> SeriesEstimate:
+        """With a wider interval; or none, if the weights cannot bear one or alone vary."""
+        fit = found.fit
+        products, weights = np.hstack([_sums(rows) for rows in kept])
+        if not weights.any():
+            fit.overrule(Problem.WEIGHTLESS)
+            return SeriesEstimate(fit, found.batched)
+        if _out_of_range(products, weights):
+            fit.overrule(Problem.WEIGHT_RANGE)
+            return SeriesEstimate(fit, found.batched)
+        longest = max(kept, key=len)
+        if len(longest) < FEWEST_OBSERVATIONS:
+            fit.overrule(Problem.SHORT)
+            return found
+
+        # A value that stands still is hidden in the products, which vary with the weights.
+        still_from = constant_from(longest.column(VALUE))
+        if still_from:
+            fit.overrule(Problem.STUCK)
+            fit.place = longest.start + still_from * longest.size
+            return found
+        if _is_constant(products, weights):
+            fit.overrule(Problem.CONSTANT)
+            return found
+
+        growth, factor = burden(products, weights)
+        if fit.problem is Problem.POLE:
+            fit.overrule(Problem.UNEVEN)
+        if growth > 1:
+            fit.refuse(Problem.UNEVEN, growth)
+        fit.widening = (1 + fit.widening) * factor - 1
+        wider = mean_of_fit(fit, found.batched, confidence)
+        return found._replace(
+            interval=self._bounded(wider.interval), at_stop=self._bounded(wider.at_stop)
+        )
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _sums(rows: RowCells) -> Floats:
+    """Of the products and of the weights in each cell, the open one included."""
+    means = rows.means[:VALUE]
+    if rows.open_share:
+        means = np.column_stack([means, rows.open_means[:VALUE] * rows.open_share])
+    return means * rows.size
+
+
+@np.errstate(all="ignore")
+def _out_of_range(products: Floats, weights: Floats) -> bool:
+    totals = [np.abs(products).sum(), weights.sum()]
+    return any(0 < total < SMALLEST or not np.isfinite(total) for total in totals)
+
+
+def _is_constant(products: Floats, weights: Floats) -> bool:
+    """Whether all that has weight has the same value, but for rounding."""
+    deviations = deviations_of(products, weights)
+    return bool(np.abs(deviations).max() <= ROUNDING * np.abs(products).max())
