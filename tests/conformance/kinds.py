@@ -31,6 +31,9 @@ class OneRun:
     def rate(self, term):
         return self.column(term).sum() / self.column(lambda rows: rows["span"]).sum()
 
+    def weighted(self, term):
+        return np.average(self.column(term), weights=self.column(y))
+
     def time_average(self, term):
         return np.average(self.column(term), weights=self.column(lambda rows: rows["held"]))
 
@@ -47,6 +50,10 @@ class ManyRuns:
     def var(self, term):
         within = np.mean([run.column(term).var() for run in self.runs])
         return within + np.var([run.mean(term) for run in self.runs], ddof=1)
+
+    def weighted(self, term):
+        """Here each counts by the sum of its weights."""
+        return OneRun([run.parts[0] for run in self.runs]).weighted(term)
 
     def time_average(self, term):
         return np.mean([run.time_average(term) for run in self.runs])
@@ -101,6 +108,13 @@ KINDS = {
         lambda kept: kept.rate(lambda r: x(r) * (r["span"] > 0)) / kept.mean(y),
         "xy",
         "rows times",
+    ),
+    "weights": kind({"weights": "y"}, lambda kept: kept.weighted(x), "xy", "rows"),
+    "weighted event": kind(
+        {"weights": "y", "above": 5.5},
+        lambda kept: kept.weighted(lambda r: x(r) > 5.5),
+        "xy",
+        "event rows",
     ),
     # The stated mean is set to that of the kept rows. So whatever its slope, the control moves
     # the estimate only if the wrong rows were kept.

@@ -189,7 +189,7 @@ CHOICES = {
     "max_n": 5,
     "max_seconds": 1e-9,
 }
-IN_THE_CELLS = ("source", "time_weighted", "nan_policy", *KIND)
+IN_THE_CELLS = ("source", "time_weighted", "nan_policy", "weights", *KIND)
 BASE = {"min_n": {"abs_tol": 2.0}, "restart_on_change": {"abs_tol": 2.0}}
 
 
