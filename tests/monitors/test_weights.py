@@ -71,10 +71,10 @@ def test_the_scale_of_the_weights_does_not_matter(scale, how):
 
 
 @BOTH_WAYS
-@pytest.mark.parametrize("scale", [1e-320, 1e306])
-def test_weights_at_the_ends_of_the_floats_give_no_number(scale, how):
+@pytest.mark.parametrize(("unit", "scale"), [(1, 1e-320), (1, 1e306), (1e-200, 1e-200)])
+def test_weights_at_the_ends_of_the_floats_give_no_number(unit, scale, how):
     x, w = rows()
-    result = analyze(x, weights=w * scale, **how)
+    result = analyze(x * unit, weights=w * scale, **how)
     assert result.estimate is None
     assert "scale the weights" in result.reason
 
@@ -108,9 +108,10 @@ def test_equal_weights_give_the_plain_interval():
 @BOTH_WAYS
 def test_poor_weights_give_no_interval(how):
     x, _ = rows()
-    result = analyze(x, weights=np.exp(3 * x), **how)
-    assert (result.status, result.low) == ("insufficient", None)
-    assert "too few large weights" in result.reason
+    for w in (np.exp(3 * x), np.where(x == x[-9], 1e30, 1)):
+        result = analyze(x, weights=w, **how)
+        assert (result.status, result.low) == ("insufficient", None)
+        assert "too few large weights" in result.reason
 
 
 @pytest.mark.parametrize("family", ["a normal shifted by 0.5", "power tail, k = 0.6"])

@@ -25,7 +25,7 @@ from steadystop.stats._procedure import FEWEST_OBSERVATIONS
 from steadystop.stats._signs import constant_from
 from steadystop.stats._weights import burden, deviations_of
 
-PRODUCT, WEIGHT, VALUE = range(3)  # the terms
+VALUE = 2  # its place among the terms, after the product and the weight
 ROUNDING = 1e-12  # of the products: what varies by less is constant
 SMALLEST = 1e-300  # below this, floats soon lose digits
 _NOTE = "A weighted mean was a ratio of sums, whose interval came from the delta method."
@@ -63,20 +63,19 @@ class Weighted(Formula):
         return RowAccumulator, (3,)
 
     def of_sample(self, sample: Sample, confidence: float, guarded: bool) -> SampleEstimate:
-        products = sample.terms[:, PRODUCT]
-        weights = sample.terms[:, WEIGHT]
-        if not weights.any():
-            return SampleEstimate(None, remark=words.PROBLEMS[Problem.WEIGHTLESS].reason)
-        if _out_of_range(products, weights):
-            return SampleEstimate(None, remark=words.PROBLEMS[Problem.WEIGHT_RANGE].reason)
+        products, weights, values = sample.terms.T
+        problem = _unsummable(products, weights, values)
+        if problem:
+            return SampleEstimate(None, remark=words.PROBLEMS[problem].reason)
         # Uneven weights make a sample skewed, so even one of a fixed size needs the guard.
         found = self._delta_interval(sample._replace(spreads=None), confidence, guarded=True)
         if sample.n < 2:
             return found
-        if _is_constant(products, weights):
+        problem = _lack_of_noise(products, weights)
+        if problem is Problem.CONSTANT:
             return SampleEstimate(found.value, remark=words.CONSTANT_OUTPUTS, constant=True)
         growth, factor = burden(products, weights)
-        if growth > 1 or found.value is None or found.interval is None:
+        if problem or growth > 1 or found.value is None or found.interval is None:
             # No `fewest`: they may never do, and a run with an end in sight is never given up.
             needed = words.two_digits(sample.n * max(growth, 1.5))
             remark = words.uneven(f"run about {needed:,.0f} replications or more")
@@ -113,12 +112,10 @@ class Weighted(Formula):
     ) -> SeriesEstimate:
         """With a wider interval; or none, if the weights cannot bear one or alone vary."""
         fit = found.fit
-        products, weights = np.hstack([_sums(rows) for rows in kept])
-        if not weights.any():
-            fit.overrule(Problem.WEIGHTLESS)
-            return SeriesEstimate(fit, found.batched)
-        if _out_of_range(products, weights):
-            fit.overrule(Problem.WEIGHT_RANGE)
+        products, weights, values = np.hstack([_sums(rows) for rows in kept])
+        problem = _unsummable(products, weights, values)
+        if problem:
+            fit.overrule(problem)
             return SeriesEstimate(fit, found.batched)
         longest = max(kept, key=len)
         if len(longest) < FEWEST_OBSERVATIONS:
@@ -131,8 +128,9 @@ class Weighted(Formula):
             fit.overrule(Problem.STUCK)
             fit.place = longest.start + still_from * longest.size
             return found
-        if _is_constant(products, weights):
-            fit.overrule(Problem.CONSTANT)
+        problem = _lack_of_noise(products, weights)
+        if problem:
+            fit.overrule(problem)
             return found
 
         growth, factor = burden(products, weights)
@@ -149,20 +147,27 @@ class Weighted(Formula):
 
 @np.errstate(over="ignore", invalid="ignore")
 def _sums(rows: RowCells) -> Floats:
-    """Of the products and of the weights in each cell, the open one included."""
-    means = rows.means[:VALUE]
+    """Of each term in each cell, the open one included."""
+    means = rows.means
     if rows.open_share:
-        means = np.column_stack([means, rows.open_means[:VALUE] * rows.open_share])
+        means = np.column_stack([means, rows.open_means * rows.open_share])
     return means * rows.size
 
 
 @np.errstate(all="ignore")
-def _out_of_range(products: Floats, weights: Floats) -> bool:
-    totals = [np.abs(products).sum(), weights.sum()]
-    return any(0 < total < SMALLEST or not np.isfinite(total) for total in totals)
+def _unsummable(products: Floats, weights: Floats, values: Floats) -> Problem | None:
+    """Why there is no estimate, if there is none."""
+    if not weights.any():
+        return Problem.WEIGHTLESS
+    overflow = not np.isfinite(np.abs(products).sum() + weights.sum())
+    underflow = values.any() and np.abs(values).max() * weights.max() < SMALLEST
+    return Problem.WEIGHT_RANGE if overflow or underflow else None
 
 
-def _is_constant(products: Floats, weights: Floats) -> bool:
-    """Whether all that has weight has the same value, but for rounding."""
-    deviations = deviations_of(products, weights)
-    return bool(np.abs(deviations).max() <= ROUNDING * np.abs(products).max())
+def _lack_of_noise(products: Floats, weights: Floats) -> Problem | None:
+    """If only rounding varies: all that has weight has one value, or the rest weighs nothing."""
+    deviations = np.abs(deviations_of(products, weights))
+    if deviations.max() > ROUNDING * np.abs(products).max():
+        return None
+    one_value = (deviations <= 1e-6 * np.abs(products) + SMALLEST).all()
+    return Problem.CONSTANT if one_value else Problem.UNEVEN
