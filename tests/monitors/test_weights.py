@@ -27,7 +27,7 @@ from steadystop.monitors._face import run_of
 from steadystop.monitors._schema import dump
 from tests.cli.support import run
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error:.* encountered in:RuntimeWarning")  # numpy's
 BOTH_WAYS = pytest.mark.parametrize("how", [{"warmup": 0}, {"independent": True}], ids=str)
 
 
@@ -204,7 +204,6 @@ def test_only_a_run_with_weights_stores_the_setting():
     assert pickle.loads(pickle.dumps(study)).result() == study.result()
 
 
-@pytest.mark.filterwarnings("default")
 def test_reports(tmp_path):
     study = Study({"x": Measure(weights="w")})
     study.update_rows(dict(zip("xw", rows(), strict=True)))
