@@ -33,7 +33,7 @@ mutants: .venv/installed-mutants
 	$(BIN)/python tests/mutants.py $(OPTIONS)
 
 benchmarks: .venv/installed-benchmark
-	for name in speed reading service replications selection variance_reduction weights coverage; do \
+	for name in speed reading clean_tables service replications selection variance_reduction weights coverage; do \
 		$(BIN)/python -m benchmarks.$$name || exit; done
 
 clean:

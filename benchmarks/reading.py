@@ -1,7 +1,7 @@
 """Reading one column, against polars and numpy.loadtxt, and the memory that it takes.
 
-Run as `python -m benchmarks.reading`. Targets: at most 1.5 times polars' time, at most loadtxt's,
-flat memory, and for `--independent` at most 3 times the size of the values.
+Run as `python -m benchmarks.reading`. Targets: for CSV, `analyze` takes at most 1.2 times as long as
+a polars script; memory is flat, and for `--independent` at most 3 times the size of the values.
 """
 
 import argparse
@@ -111,7 +111,7 @@ def ratios(ours, theirs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10_000_000)
+    parser.add_argument("--rows", type=int, default=2_000_000)
     parser.add_argument("--repeats", type=int, default=3, help="the best time counts")
     options = parser.parse_args()
     rows = options.rows

@@ -1,6 +1,7 @@
 """The commands on groups, several files, levels and identical runs."""
 
 import json
+import subprocess
 import sys
 import tracemalloc
 
@@ -141,3 +142,41 @@ def test_independent_values_are_held_at_most_three_times(command, tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3 * values.nbytes
+
+
+def test_the_account_names_rules_and_columns(command):
+    text = "step,x,k,who\n" + "".join(f"{i},{A[i]},7,p\n" for i in range(99)) + "Total,1,1,\n"
+    found = command("analyze f --json", f=text)[0]
+    assert found["rules"] == {"summary": 1, "no-measure": 2}
+    assert found["left_out"] == {"step": "counter", "k": "constant", "who": "text"}
+    assert command("analyze f --describe --json")[0]["rules"] == found["rules"]
+    assert "summary (1): Skips a row." in command("analyze f --describe")[0]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_match_by_every_command(command):
+    log = "".join(f"took {a} ms; rested {b} ms\n" for a, b in zip(A, B, strict=True))
+    match = ["--match", r"rested (?P<rest>\S+)", "--json"]
+    whole = command(["analyze", "f", *match], f=log)[0]["metrics"]
+    assert whole == {"rest": steadystop.analyze(B).to_dict()}
+    assert command(["run", *match, "--", "cat", "f"])[0]["metrics"] == whole
+    watched = command(["watch", "f", *match, "--max-n", "4000"])[0]["metrics"]
+    assert watched["rest"]["estimate"] == pytest.approx(whole["rest"]["estimate"])
+    assert "no regular expression" in command(["analyze", "f", "--match", "("], 2)[1]
+    waited = command(["watch", "f", "--match", "(?P<x>none)", "--column-wait", "0.1"], 2)
+    assert "no line of data fits --match" in waited[1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell")
+def test_a_replicated_program_is_read_by_the_same_options(tmp_path):
+    def replicate(*options, model=("--", "sh", "-c", "echo first 1, then 2 for {seed}")):
+        words = ["replicate", "-n", "3", "--json", "--outputs", "kept", *options, *model]
+        call = [sys.executable, "-m", "steadystop", *words]
+        return subprocess.run(call, cwd=tmp_path, capture_output=True, text=True)
+
+    first = replicate("--match", r"first (?P<x>\d)")
+    assert json.loads(first.stdout)["metrics"]["x"]["estimate"] == 1
+    other = replicate("--match", r"then (?P<x>\d)")
+    assert (other.returncode, other.stdout) == (2, "")
+    assert "kept" in other.stderr
+    assert "--plain is for what a program prints" in replicate("--plain", model=["m:f"]).stderr

@@ -42,7 +42,7 @@ GROUPED = {
 def test_groups(read, name):
     text = GROUPED[name]
     for columns in (["v"], []):
-        with pytest.raises(InputError, match=r"several groups: 'g' is .* --by g, .* --where g="):
+        with pytest.raises(InputError, match=r"several groups: 'g' is .* --by g, or --where g="):
             read(text, *columns)
     by = read(text, "v", by=["g"], sizes=[200]).values
     assert list(by.values()) == [X, Y]
@@ -148,3 +148,12 @@ def test_where(read):
 def test_limit_on_groups(read):
     with pytest.raises(InputError, match="more than 1,000 groups"):
         read("g,v\n" + rows("{i},{x}", 0, 1001), "v", by=["g"])
+
+
+def test_series_in_long_format_in_no_order(read):
+    metrics = np.random.default_rng(0).choice(["a", "b"], 120)
+    values = [X[i] if metric == "a" else Y[i] for i, metric in enumerate(metrics)]
+    body = rows("{i},{m},{v}", m=metrics, v=values)
+    with pytest.raises(InputError, match="--by metric"):
+        read("step,metric,value\n" + body, "value")
+    assert "--by method" in read("step,method,value\n" + body, "value").report

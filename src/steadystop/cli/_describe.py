@@ -41,7 +41,7 @@ def describe(reader: Reader, as_json: bool) -> str:
 
 def _rule(rule: Rule, count: int) -> str:
     off = f" Turn it off with {rule.off}." if rule.off else ""
-    return f"{rule.label} ({count:,}): {rule.text}{off}"
+    return f"{rule.label} ({count:,}): {rule.action}. {rule.evidence}.{off}"
 
 
 def _section(title: str, texts: list[Any]) -> list[str]:

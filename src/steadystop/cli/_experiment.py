@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from steadystop._errors import InputError
 from steadystop.cli._click import option
 from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, own_process, process_pool
+from steadystop.cli._input import Reading
 from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
 from steadystop.cli._sources import CommandSource, origin_of_modules
@@ -78,10 +79,19 @@ class Jobs:
         return own_process() if alone else process_pool(jobs, models, seconds)
 
 
-def program_for(words: Sequence[str], config: Config, **design: Any) -> Program:
+def program_for(words: Sequence[str], config: Config, reading: Reading, **design: Any) -> Program:
     measures = config.arguments()["measures"]
     omit = any(measure.nan_policy == "omit" for measure in [config.default(), *measures.values()])
-    return Program(words, list(dict.fromkeys(config.series())), omit, **design)
+    reading.request([])  # A bad option is refused before any program runs.
+    return Program(words, list(dict.fromkeys(config.series())), omit, reading, **design)
+
+
+def refuse_reading(reading: Reading) -> None:
+    """For a model that is a function."""
+    given = reading.given()
+    if given:
+        flag = given[0].partition("=")[0]
+        raise InputError(f"{flag} is for what a program prints, and a function returns its outputs")
 
 
 def sources_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> Mapping[Any, ModelSource]:
@@ -89,7 +99,7 @@ def sources_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> Mapping[A
     models = [model for its_models in designs.values() for model in its_models]
     programs = [model for model in models if isinstance(model, Program)]
     if programs:
-        sources = [CommandSource(program.command()) for program in programs]
+        sources = [CommandSource([*it.command(), *it.reading.given()]) for it in programs]
         return dict(zip(designs, sources, strict=True))
     # Functions share one interpreter, so the code of any may bear on all.
     modules = dict.fromkeys(model.module for model in models if isinstance(model, Imported))

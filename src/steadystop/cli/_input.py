@@ -1,7 +1,8 @@
 """The options that say which columns and rows to read."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Literal
 
 from steadystop._errors import InputError
@@ -9,32 +10,14 @@ from steadystop.cli._click import option
 from steadystop.cli._options import Columns
 from steadystop.readers._request import ReadRequest
 
-Match = Annotated[
-    str | None,
-    option("Read only the lines that match; named groups become columns.", metavar="REGEX"),
-]
-
 
 @dataclass(frozen=True)
-class Input:
-    """The options of the commands that read a file or a program's output."""
+class Reading:
+    """The options that say which lines of a file or of a program's output count, and how."""
 
-    column: Columns = None
-    time_column: Annotated[
-        str | None,
-        option("Weight each value by the time until the next row.", metavar="NAME"),
-    ] = None
-    weight_column: Annotated[
-        str | None,
-        option("Weight each row by this column, such as a multiplicity.", metavar="NAME"),
-    ] = None
     where: Annotated[
         list[str] | None,
         option("Read only the rows with this value. Repeatable.", metavar="COLUMN=VALUE"),
-    ] = None
-    by: Annotated[
-        list[str] | None,
-        option("Give a result for each value of this column. Repeatable.", metavar="COLUMN"),
     ] = None
     pool: Annotated[
         list[str] | None,
@@ -44,27 +27,31 @@ class Input:
         str | None,
         option("The header's line, 0 for none, or names with commas.", metavar="LINE|NAMES"),
     ] = None
-    match: Match = None
-    plain: Annotated[
-        bool, option("One header, every row, and none of the reader's rules.", "--plain")
-    ] = False
+    match: Annotated[
+        str | None,
+        option("Read only the lines that match; named groups become columns.", metavar="REGEX"),
+    ] = None
+    plain: Annotated[bool, option("One header, every row, and none of the reader's rules.")] = False
     decimal: Annotated[
         Literal["point", "comma"] | None, option("The decimal mark, where the data leave doubt.")
     ] = None
 
-    def request(self, columns: list[str]) -> ReadRequest:
+    def given(self) -> list[str]:
+        """Those that were, each with its value."""
+        values = {field.name: getattr(self, field.name) for field in fields(Reading)}
+        return [f"--{name}={value}" for name, value in values.items() if value]
+
+    def request(self, columns: Sequence[str]) -> ReadRequest:
         where: dict[str, list[str]] = {}
         for condition in self.where or ():
             name, value = _split_condition(condition)
             where.setdefault(name, []).append(value)
         return ReadRequest(
             columns,
-            time=self.time_column,
             where=where,
-            by=list(dict.fromkeys(self.by or ())),
             pool=self.pool or (),
             header=self._header(),
-            match=pattern(self.match),
+            match=_pattern(self.match),
             plain=self.plain,
             decimal={"point": ".", "comma": ",", None: None}[self.decimal],
         )
@@ -80,7 +67,33 @@ class Input:
         return [name.strip() for name in text.split(",")]
 
 
-def pattern(match: str | None) -> re.Pattern[str] | None:
+@dataclass(frozen=True)
+class _Choice:
+    column: Columns = None
+    time_column: Annotated[
+        str | None,
+        option("Weight each value by the time until the next row.", metavar="NAME"),
+    ] = None
+    weight_column: Annotated[
+        str | None,
+        option("Weight each row by this column, such as a multiplicity.", metavar="NAME"),
+    ] = None
+    by: Annotated[
+        list[str] | None,
+        option("Give a result for each value of this column. Repeatable.", metavar="COLUMN"),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Input(Reading, _Choice):
+    """The options of the commands that read series: which columns, and then which lines."""
+
+    def request(self, columns: Sequence[str]) -> ReadRequest:
+        by = list(dict.fromkeys(self.by or ()))
+        return replace(super().request(columns), time=self.time_column, by=by)
+
+
+def _pattern(match: str | None) -> re.Pattern[str] | None:
     if match is None:
         return None
     try:  # Python alone wants a P in (?P<name>...)

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from tempfile import TemporaryFile
 from threading import Event
 from typing import IO, Any, NamedTuple
@@ -17,10 +17,10 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.cli._guard import Guard, kill_family
+from steadystop.cli._input import Reading
 from steadystop.inputs._batch import check_unit
 from steadystop.readers._block import NULL
 from steadystop.readers._reader import Reader
-from steadystop.readers._request import ReadRequest
 from steadystop.replications._outputs import SINGLE
 from steadystop.replications._printed import printed_table
 from steadystop.replications._replication import RefusalError
@@ -40,6 +40,7 @@ class Program:
     words: Sequence[str]
     names: Sequence[str]  # of the outputs to read; none means all
     omit: bool
+    reading: Reading
     design: str = DESIGN
     notes: list[str] = field(default_factory=list)  # what the reader skipped in one output
 
@@ -67,7 +68,7 @@ class Program:
         wanted = self.names
         if any(name.isdecimal() for name in wanted):  # a position is counted among all columns
             wanted = ()
-        reader = Reader(ReadRequest(wanted, omit=self.omit, strict=True))
+        reader = Reader(replace(self.reading.request(wanted), omit=self.omit, replicated=True))
         columns, lines, empty = _columns(reader, file)
         for name in columns:
             unit = reader.units.get(name, "")

@@ -17,10 +17,12 @@ from steadystop.cli._experiment import (
     interrupt_on_signals,
     prints_to_stderr,
     program_for,
+    refuse_reading,
     sources_of,
     supervise,
 )
 from steadystop.cli._hosts import Imported, load_models, own_process
+from steadystop.cli._input import Reading
 from steadystop.cli._options import Output, ReplicationSettings
 from steadystop.cli._program import SEED, Program, ProgramError, is_program, program_pool
 from steadystop.cli._session import Session
@@ -69,6 +71,7 @@ def command(
     config: ReplicationSettings,
     runs: RunOptions,
     jobs: Jobs,
+    reading: Reading,
     output: Output,
 ) -> None:
     """Run independent replications until the target is met.
@@ -90,7 +93,7 @@ def command(
     paired = runs.versus is not None
     table = OutputTable(config.default(), measures, paired, runs.antithetic)
     with Session(output, f"replications of {model[0]}") as session:
-        names, loaded = _models(model, config, runs)
+        names, loaded = _models(model, config, runs, reading)
         models = [jobs.model(each) for each in loaded]
         designs = Pair(*models) if len(models) == 2 else models[0]
         if runs.antithetic:
@@ -112,7 +115,7 @@ def command(
 
 
 def _models(
-    words: list[str], config: Config, runs: RunOptions
+    words: list[str], config: Config, runs: RunOptions, reading: Reading
 ) -> tuple[list[Any], list[Imported | Program]]:
     """Their names for a file of outputs, and the one or two models."""
     if is_program(words):
@@ -120,7 +123,8 @@ def _models(
             raise InputError(
                 "--versus and --antithetic are for Python models; `select` compares programs"
             )
-        return [words], [program_for(words, config)]
+        return [words], [program_for(words, config, reading)]
+    refuse_reading(reading)
     if len(words) > 1:
         raise InputError(f"give one model, or a command with {SEED} among its arguments")
     names = words if runs.versus is None else [*words, runs.versus]

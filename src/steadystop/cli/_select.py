@@ -10,8 +10,16 @@ from click.exceptions import Exit
 
 from steadystop._errors import InputError
 from steadystop.cli._click import argument, option
-from steadystop.cli._experiment import Jobs, prints_to_stderr, program_for, sources_of, supervise
+from steadystop.cli._experiment import (
+    Jobs,
+    prints_to_stderr,
+    program_for,
+    refuse_reading,
+    sources_of,
+    supervise,
+)
 from steadystop.cli._hosts import Imported, load_designs
+from steadystop.cli._input import Reading
 from steadystop.cli._options import Output
 from steadystop.cli._program import DESIGN, SEED, Program, is_program
 from steadystop.cli._session import Session
@@ -54,6 +62,7 @@ def command(
     contest: Contest,
     config: SelectionSettings,
     jobs: Jobs,
+    reading: Reading,
     as_json: Annotated[bool, option("Print one JSON object on standard output.", "--json")] = False,
     progress: Annotated[
         Literal["auto", "plain", "json", "none"], option("Progress on standard error.")
@@ -78,7 +87,7 @@ def command(
         _check_plot(plot)
     config, min_n = jobs.settings(config, contest.min_n)
     with Session(Output(progress=progress)) as session:
-        loaded = _designs(models, contest.design or [], config)
+        loaded = _designs(models, contest.design or [], config, reading)
         designs = {name: jobs.model(model) for name, model in loaded.items()}
         table = OutputTable(config.default(), config.arguments()["measures"], paired=False)
         plan = Plan(config.run(), min_n=min_n)
@@ -102,7 +111,9 @@ def command(
     raise Exit(max(status, int(choice.status is not Status.CONVERGED)))
 
 
-def _designs(words: list[str], values: list[str], config: Config) -> dict[str, Imported | Program]:
+def _designs(
+    words: list[str], values: list[str], config: Config, reading: Reading
+) -> dict[str, Imported | Program]:
     found: list[tuple[str, Imported | Program]]
     if values or is_program(words):
         if not (values and is_program(words) and any(DESIGN in word for word in words)):
@@ -110,8 +121,9 @@ def _designs(words: list[str], values: list[str], config: Config) -> dict[str, I
                 f"a command needs {SEED} and {DESIGN} among its arguments, and --design for each "
                 f"value, as in: --design 2 --design 3 -- ./shop {DESIGN} {SEED}"
             )
-        found = [(value, program_for(words, config, design=value)) for value in values]
+        found = [(value, program_for(words, config, reading, design=value)) for value in values]
     else:
+        refuse_reading(reading)
         with prints_to_stderr():
             loaded = load_designs(words)
         short_names = [str(design.name if design.key is None else design.key) for design in loaded]

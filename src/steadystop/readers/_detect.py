@@ -11,11 +11,11 @@ from steadystop.readers._rules import Rule
 from steadystop.readers.formats import FORMATS
 from steadystop.readers.formats._json import Document
 from steadystop.readers.records._headers import all_words, filled
-from steadystop.readers.records._layout import Held, Layout, Shape, shapes_of, table_layout
+from steadystop.readers.records._layout import Held, Layout, RowShape, shapes_of, table_layout
 from steadystop.readers.records._log_pairs import LogPairs
 from steadystop.readers.records._named import MatchParser
 from steadystop.readers.records._opening import open_table
-from steadystop.readers.records._pairs import JSON, Kind, Record, record
+from steadystop.readers.records._pairs import JSON, LineKind, Record, record
 from steadystop.readers.records._parser import Parser, skip_line
 from steadystop.readers.table._fields import is_missing
 from steadystop.readers.table._quantities import Form
@@ -38,7 +38,7 @@ class Detector:
         self._header = self._request.header if isinstance(self._request.header, int) else 0
         self._held: Held = []
         self._size = 0
-        self._shapes: defaultdict[Shape | Kind, list[int]] = defaultdict(list)
+        self._shapes: defaultdict[RowShape | LineKind, list[int]] = defaultdict(list)
         self._document = Document()
         self._opening = ""
         self._passed = 0
@@ -51,14 +51,19 @@ class Detector:
 
     def line(self, text: str, number: int) -> None:
         match = self._request.match
-        # A header need not match, if it stands above the rows.
-        may_head = not (self._shapes or self.parser) and all_words(re.split(r"[\s,;|]+", text))
-        if match and not match.search(text) and not may_head and number != self._header:
+        if match and not match.search(text) and not self._may_be_header(text, number):
             self._table.notes.skip(Rule.MATCH, number, text)
         elif self.parser:
             self.parser.line(text, number)
         else:
             self._look_at(text, number)
+
+    def _may_be_header(self, text: str, number: int) -> bool:
+        """Such a line need not fit `--match`, if it stands above the rows."""
+        if self._shapes or self.parser:
+            return False
+        words = re.split(r"[\s,;|]+", text)
+        return number == self._header or (all_words(words) and not record(text))
 
     def _look_at(self, text: str, number: int) -> None:
         if self._request.plain and self._request.header is None and text.strip():
@@ -146,17 +151,19 @@ class Detector:
         rows = sum(index >= found.start for index in self._shapes[found.shape])
         return (rows if found.header is None else 2 * rows, *found.rank)
 
-    def _layouts(self, shapes: list[Shape | Kind], final: bool) -> list[Layout]:
+    def _layouts(self, shapes: list[RowShape | LineKind], final: bool) -> list[Layout]:
         """The readings of those shapes whose lines are enough, and have a chosen name."""
         chosen = self._request.named_columns
         layouts = []
         for shape in shapes:
             count = len(self._shapes[shape])
-            found, needed = self._as_table(shape) if isinstance(shape, Shape) else self._as(shape)
+            found, needed = (
+                self._as_table(shape) if isinstance(shape, RowShape) else self._as(shape)
+            )
             if found is None:
                 continue
             names = filled(found.names)
-            if final and count == 1 and isinstance(shape, Shape) and not any(found.names):
+            if final and count == 1 and isinstance(shape, RowShape) and not any(found.names):
                 names += shape.fields(self._held[self._shapes[shape][0]][1])[:1]  # of one row
             if chosen and not has_names(names, chosen):
                 if final or count >= ENOUGH:
@@ -168,14 +175,14 @@ class Detector:
     def _record(self, index: int) -> Record | None:
         return record(self._held[index][1], self._request.phrases)
 
-    def _as(self, kind: Kind) -> tuple[Layout, int]:
+    def _as(self, kind: LineKind) -> tuple[Layout, int]:
         """The layout of a kind of record, and the number of lines that it takes to be sure."""
         records = filter(None, (self._record(index) for index in self._shapes[kind]))
         names = list(dict.fromkeys(name for found in records for name in found.fields))
         signs = (kind.first == JSON) + bool(self._request.named_columns)
         return Layout((0.5, 1, 0), kind, names, 0), (4 * ENOUGH, ENOUGH, 1)[signs]
 
-    def _as_table(self, shape: Shape) -> tuple[Layout | None, int]:
+    def _as_table(self, shape: RowShape) -> tuple[Layout | None, int]:
         lines = self._shapes[shape]
         rows = [shape.fields(self._held[index][1]) for index in lines[:SAMPLE]]
         found = table_layout(self._held, self._request, shape, lines, rows)
@@ -193,15 +200,15 @@ class Detector:
         if not columns.seen or score > self._best:
             self._best = score
             columns.seen = filled(found.names)
-        elif isinstance(found.shape, Kind) and score == self._best:
+        elif isinstance(found.shape, LineKind) and score == self._best:
             columns.seen = list(dict.fromkeys(columns.seen + found.names))
 
     def _start(self, found: Layout) -> None:
         self._table.columns.seen = []
         shape, start = found.shape, found.start
         parser: Parser
-        if isinstance(shape, Kind):
-            kinds = [lines for its, lines in self._shapes.items() if isinstance(its, Kind)]
+        if isinstance(shape, LineKind):
+            kinds = [lines for its, lines in self._shapes.items() if isinstance(its, LineKind)]
             records = (self._record(index) for lines in kinds for index in lines)
             parser = LogPairs(self._table, list(filter(None, records)), shape)
             self.format = "JSON Lines" if shape.first == JSON else "pairs of names and values"

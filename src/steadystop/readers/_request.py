@@ -1,6 +1,7 @@
 """What the user asks of the reader."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,11 +23,16 @@ class ReadRequest:
     plain: bool = False  # one header, every row, and no rule
     sheet: str | None = None
     omit: bool = False  # skip and count nan, inf and text in a chosen column
-    strict: bool = False  # a bad value is an error even in a column that was not chosen
+    replicated: bool = False  # one replication's output: every column counts, and none groups
     unwrap: bool = True  # periodic variables may move by a period, since only means are wanted
     decimal: str | None = None  # "." or ","; None finds it from the content
     live: bool = False  # rows are awaited, so fewer are held back
     describing: bool = False  # nothing is estimated, so groups are no reason to refuse
+
+    def to_keep_apart(self, name: str, value: str) -> str:
+        """Advice on a column that sets groups apart, and one of its values."""
+        where = f"--where {shlex.quote(f'{name}={value}')}"
+        return where if self.replicated else f"--by {shlex.quote(name)}, or {where}"
 
     @cached_property
     def keys(self) -> list[str]:

@@ -4,110 +4,147 @@ from enum import Enum
 
 
 class Rule(Enum):
-    """What it does and on what evidence; the option that turns it off; its key under "skipped"."""
+    """What it does; its evidence; the option that turns it off; and its key under "skipped"."""
 
+    # The user's own word
+    MATCH = "Skips a line", "It does not fit `--match`", "", "lines that --match leaves out"
+    WHERE = "Skips a row", "It does not meet `--where`", "", "rows that --where leaves out"
+
+    # Lines
     PROGRESS = (
-        "Takes out colours, progress bars and overwritten text: a terminal's control codes.",
+        "Takes out colours, progress bars and overwritten text",
+        "A terminal's control codes",
         "--plain",
         "progress lines",
     )
     UNFINISHED = (
-        "Skips a last line: it lacks its end, and fields or digits that those above all have.",
+        "Skips a last line",
+        "It lacks its end, and fields or decimals that all above it have",
         "--plain",
         "unfinished lines",
     )
-    MATCH = "Skips a line: it does not fit `--match`.", "", "lines that --match leaves out"
-    EMPTY_ROW = "Skips a line: it holds nothing.", "", "empty rows"
-    COMMENT = "Skips a line: it begins with `#`, `@`, `%` or `//`.", "--plain", "comment lines"
+    EMPTY_ROW = "Skips a line", "It holds nothing", "", "empty rows"
+    COMMENT = "Skips a line", "It begins with `#`, `@`, `%` or `//`", "--plain", "comment lines"
+
+    # Records
+    FOREIGN = "Refuses a format that holds no series", "Its own mark", "--match"
+    NUMERIC_HEADER = (
+        "Takes a first row such as `0,1,2` for a header",
+        "Its numbers are whole and in order, and all below are fractions",
+        "--header 0",
+    )
+    UNITS_ROW = "Skips the line below a header", "Its cells are units", "--plain", "rows of units"
+    ONE_ROW = "Reads a row as a series", "There is no other row, and no header", "--header 0"
     NOT_DATA = (
-        "Skips a line: it has words where the rows have numbers, or is not among a format's steps.",
+        "Skips a line",
+        "It has words where the rows have numbers, or is not among a format's steps",
         "--plain",
         "lines that are not data",
     )
-    NUMERIC_HEADER = (
-        "Takes a first row such as `0,1,2` for a header: it is whole, and all below are fractions.",
-        "--header 0",
-    )
-    UNITS_ROW = "Skips the line below a header: its cells are units.", "--plain", "rows of units"
-    ONE_ROW = "Reads a row as a series: the input has no other, and no header.", "--plain"
     MISSHAPEN = (
-        "Skips a line of numbers between blanks: it has another width than the table.",
+        "Skips a line of numbers between blanks",
+        "It has another width than the table",
         "--plain",
         "rows with the wrong number of cells",
     )
     OTHER_ROWS = (
-        "Skips rows: their header or names lack the chosen columns, or they follow text and are "
-        "printed in another format, or far out of range.",
+        "Skips rows",
+        "Their names lack the chosen columns; or they follow text, the counter does not go on, and "
+        "their format or range is another",
         "--plain",
         "rows without the chosen columns",
     )
-    SEVERAL_LINES = (
-        "Refuses records of several lines: a counter, or one of several headers, fits every "
-        "k-th line only.",
-        "--match",
-    )
-    RIVAL_LINES = (
-        "Refuses an inner loop, or rival lines: named values keep alternating with short tables, "
-        "or with unlike lines that have the chosen name.",
-        "--match",
-    )
-    MOSTLY_UNREAD = (
-        "Refuses to choose a table: a later one is twice as long, or has no header and half its "
-        "length.",
-        "--header",
-    )
-    FOREIGN = "Refuses a format that holds no series: its own mark.", "--match"
     SUMMARY = (
-        "Skips a row: its label, its heading or its format calls it a total or a statistic.",
-        "--plain",
-        "summary rows",
-    )
-    TOTAL = (
-        "Skips a last row, or one without its step: it is the sum or mean of those above, to more "
-        "digits than chance gives.",
+        "Skips a row",
+        "Its label, its heading or its format calls it a total or a statistic",
         "--plain",
         "summary rows",
     )
     PREPARATION = (
-        "Skips minimisation steps and a sampler's adaptation: the program announces them.",
+        "Skips minimisation steps, and a sampler's adaptation",
+        "The program announces them",
         "--match",
         "minimisation steps",
     )
-    FAR_CELL = "Leaves out up to ten cells of a sheet: a long empty gap sets them apart.", "--plain"
-    DATE_ORDER = "Takes day and month in one order: it gives the shorter steps in time.", ""
-    QUANTITY = "Reads units, durations, brackets and answers as numbers: their spelling.", "--plain"
-    EMPTY_CELL = "Skips a cell: it is empty, `NA`, `null` or `--`.", ""
-    BAD_CELL = "Skips a cell that is no finite number: nobody chose its column, or `omit`.", ""
-    FILL_VALUE = "Masks and scales a NetCDF variable: its attributes.", "--plain"
+    SEVERAL_LINES = (
+        "Refuses records of several lines",
+        "A counter fits every k-th line only, or lines keep changing under several lines of names",
+        "--match",
+    )
+    RIVAL_LINES = (
+        "Refuses an inner loop, or other rival lines",
+        "Two sorts of line with a measured name keep alternating, or short tables and values do",
+        "--match",
+    )
+    MOSTLY_UNREAD = (
+        "Refuses to take a table for the data",
+        "Many more lines with numbers stand below it, or among its rows",
+        "--header",
+    )
+
+    # Values
+    QUANTITY = (
+        "Reads units, durations, brackets and answers as numbers",
+        "Their spelling",
+        "--plain",
+    )
+    DATE_ORDER = "Takes day and month in one order", "It gives the shorter steps in time", ""
+    EMPTY_CELL = "Skips a cell", "It is empty, `NA`, `null` or `--`", ""
+    BAD_CELL = (
+        "Skips a cell that is no finite number",
+        "Nobody chose its column, or `--nan-policy omit`",
+        "--column",
+    )
+    FAR_CELL = (
+        "Leaves out up to ten cells of a sheet",
+        "A long empty gap sets them apart",
+        "--plain",
+    )
+    FILL_VALUE = "Masks and scales a NetCDF variable", "Its attributes", "--plain"
+
+    # What the table means
     CARRY = (
-        "Lends the step or label of a line to the rows below: it has no measure of its own.",
+        "Lends the step or label of a line to the rows below",
+        "It has no measure of its own",
         "--match",
         "rows without the chosen columns",
     )
-    WHERE = "Skips a row: it does not meet `--where`.", "", "rows that --where leaves out"
+    TOTAL = (
+        "Skips a last row, or one without its step",
+        "It is the sum or mean of those above, to more digits than chance gives",
+        "--plain",
+        "summary rows",
+    )
     RUN_LABEL = (
-        "Splits runs: a column such as `run` comes in blocks or in turn, or has a counter of its "
-        "own under each value; or the format marks them.",
+        "Splits runs",
+        "The format marks them; or a column such as `run` comes in blocks, in turn, or with a "
+        "counter under each value",
         "--plain",
     )
-    NEW_RUN = "Splits runs: a [clock](#several-runs-in-one-input) starts again.", "--plain"
+    NEW_RUN = "Splits runs", "A clock starts again", "--plain"
     RESTART = (
-        "Skips the steps that a restart writes again: a clock goes back, under a new header or "
-        "to go over the same steps in order.",
+        "Skips the steps that a restart writes again",
+        "A clock goes back, under a new header or to go over the same steps in order",
         "--plain",
         "repeated steps",
     )
-    GROUPS = "Refuses to pool [groups](#groups): the format's word, or an exact design.", "--pool"
-    LEVEL = "Averages over time: the format says that each value holds until the next.", "--plain"
-    PERIODIC = "Moves values by a period, to lie around their centre: PLUMED's `SET`.", "--plain"
+    GROUPS = (
+        "Refuses to pool groups",
+        "The format's word; or an exact design, and a measure that differs beyond chance",
+        "--pool",
+    )
+    LEVEL = "Averages over time", "The format says that each value holds until the next", "--match"
+    PERIODIC = "Moves values by a period, to lie around their centre", "PLUMED's `SET`", "--header"
     NO_MEASURE = (
-        "Leaves out a column: it is text, counts the rows, is constant, or has bad values.",
+        "Leaves out a column",
+        "It counts the rows, is constant, has bad values, or has another length or shape",
         "--column",
     )
 
-    def __init__(self, text: str, off: str, skipped: str = "") -> None:
+    def __init__(self, action: str, evidence: str, off: str, skipped: str = "") -> None:
         self.label = self.name.lower().replace("_", "-")
-        self.text = text
+        self.action = action
+        self.evidence = evidence
         self.off = off
         self.skipped = skipped
 
@@ -115,7 +152,6 @@ class Rule(Enum):
 def manual_table() -> str:
     lines = ["| Rule | What it does | Evidence | Turned off by |", "|---|---|---|---|"]
     for rule in Rule:
-        action, _, evidence = rule.text.removesuffix(".").partition(": ")
         off = f"`{rule.off}`" if rule.off else ""
-        lines.append(f"| {rule.label} | {action} | {evidence} | {off} |")
+        lines.append(f"| {rule.label} | {rule.action} | {rule.evidence} | {off} |")
     return "\n".join(lines)

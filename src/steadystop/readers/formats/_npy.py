@@ -12,7 +12,7 @@ from steadystop._errors import InputError
 from steadystop.readers._block import Ints
 from steadystop.readers.formats._format import Format, unsupported
 from steadystop.readers.records._headers import filled
-from steadystop.readers.table._columns import Selection, Traits
+from steadystop.readers.table._columns import ColumnSelection, Traits
 from steadystop.readers.table._quantities import Form
 from steadystop.readers.table._table import Table
 
@@ -30,7 +30,7 @@ def _as_rows(file: IO[bytes], table: Table) -> Iterator[None]:
     replications = wide and all(name == "value" for name in table.request.wanted)
     if replications:
         table.select(["value"], [Form.FRACTION], _SERIES)
-        table.use(Selection([0, 1], ["value", "row"], ["value"], _SERIES, label=1))
+        table.use(ColumnSelection([0, 1], ["value", "row"], ["value"], _SERIES, label=1))
     elif dtype.names:
         forms = [_FORMS.get(dtype[name].kind, Form.TEXT) for name in dtype.names]
         table.select(dtype.names, forms, Traits())

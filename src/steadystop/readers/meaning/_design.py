@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from steadystop.readers._block import Floats, Ints
-from steadystop.readers.table._columns import Counts, Selection
+from steadystop.readers.table._columns import ColumnSelection, Counts
 
 _OFTEN = 8
 
@@ -15,7 +15,7 @@ _OFTEN = 8
 class Design:
     """A sample of one column, with the place, run, `by` group, step and measures of each row."""
 
-    def __init__(self, sample: Floats, selection: Selection) -> None:
+    def __init__(self, sample: Floats, selection: ColumnSelection) -> None:
         self._selection = selection
         sample = sample[:, np.isfinite(sample[0])]
         self._codes, self._index, self._runs, self._groups, self._steps = sample[:5]

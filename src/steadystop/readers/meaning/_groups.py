@@ -13,7 +13,7 @@ from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
 from steadystop.readers.meaning._design import Design
 from steadystop.readers.meaning._stage import Stage
-from steadystop.readers.table._columns import TAG, Selection
+from steadystop.readers.table._columns import TAG, ColumnSelection
 from steadystop.readers.table._labels import is_text_code
 from steadystop.readers.table._rows import Rows
 from steadystop.readers.table._table import Table
@@ -30,7 +30,7 @@ _POOLED = {
 
 @dataclass
 class _Watch:
-    selection: Selection
+    selection: ColumnSelection
     value: float = math.nan  # of the latest stretch
     start: int = 0  # its first row
     sample: list[Floats] = field(default_factory=list)
@@ -116,17 +116,16 @@ class Groups(Stage):
             self.found[name] = shown
             self.notes.add(
                 f"rows with different {name!r} ({listing(shown, 4)}) are pooled; "
-                f"to keep them apart, use --by {shlex.quote(name)} or --where",
+                f"to keep them apart, use {self.request.to_keep_apart(name, shown[0])}",
                 about=name,
             )
 
     def _refuse(self, name: str, values: list[str], evidence: str) -> None:
         self.found[name] = values
-        word = shlex.quote(name)
         message = (
             f"the rows are of several groups: {name!r} is {listing(values, 4)}{evidence}. "
-            f"Get a result for each with --by {word}, choose one with "
-            f"--where {shlex.quote(f'{name}={values[0]}')}, or pool them with --pool {word}."
+            f"Keep them apart with {self.request.to_keep_apart(name, values[0])}; or pool them "
+            f"with --pool {shlex.quote(name)}."
         )
         if name == TAG:
             message += f" Or: {TRY_MATCH}"

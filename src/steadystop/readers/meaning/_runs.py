@@ -13,7 +13,7 @@ from steadystop.readers._rules import Rule
 from steadystop.readers.meaning._clock import AHEAD, Clock, Turn
 from steadystop.readers.meaning._stage import Stage
 from steadystop.readers.table._columns import Counts
-from steadystop.readers.table._rows import Origin, Rows
+from steadystop.readers.table._rows import Marks, Rows
 from steadystop.readers.table._table import Table
 
 MAX_RUNS, MAX_GROUPS = 100_000, 1_000
@@ -23,7 +23,7 @@ _DROPPED = -1  # in place of a run's number
 @dataclass
 class _Run:
     number: int
-    origin: Origin  # of its latest row
+    origin: Marks  # of its latest row
     clock: Clock = field(default_factory=Clock)
     latest: float = math.nan  # the step of that row
     trusted: bool = True  # its counter behaves like one
@@ -92,7 +92,7 @@ class Runs(Stage):
             raise InputError(f"--by gives more than {MAX_GROUPS:,} groups, which is the limit.")
         return self.group_names.index(name)
 
-    def _start(self, key: tuple[float, ...], origin: Origin) -> _Run:
+    def _start(self, key: tuple[float, ...], origin: Marks) -> _Run:
         if self.count == MAX_RUNS:
             raise InputError(f"more than {MAX_RUNS:,} runs in one input, which is the limit.")
         self._runs[key] = _Run(self.count, origin)

@@ -7,7 +7,7 @@ from steadystop.readers._names import has_names
 from steadystop.readers._request import ReadRequest
 from steadystop.readers.records import _headers as headers
 from steadystop.readers.records._headers import TAG, all_units, all_words, header_names
-from steadystop.readers.records._pairs import Kind, record
+from steadystop.readers.records._pairs import LineKind, record
 from steadystop.readers.table import _fields
 from steadystop.readers.table._fields import ALARM, COMMENT, SPACE, is_missing, is_text, split
 from steadystop.readers.table._quantities import Form, form, is_word, rejoin
@@ -18,7 +18,7 @@ _OBJECT = re.compile(r'\s*(\{|"[^"]*"\s*:)')
 _LOGGED_ROW = re.compile(r"\s*(INFO|DEBUG):(\s+[-+.\dEe]+){2,}\s*")
 
 
-class Shape(NamedTuple):
+class RowShape(NamedTuple):
     separator: str
     forms: tuple[Form, ...]  # with all plain numbers as whole ones
     tag: str = ""
@@ -34,15 +34,15 @@ class Shape(NamedTuple):
 
 class Layout(NamedTuple):
     rank: tuple[float, ...]
-    shape: Shape | Kind
+    shape: RowShape | LineKind
     names: list[str]
     start: int  # the first held line below the header
     header: int | None = None
 
 
-def shapes_of(text: str, request: ReadRequest) -> list[Shape | Kind]:
+def shapes_of(text: str, request: ReadRequest) -> list[RowShape | LineKind]:
     """Each way to read a line: as a row of a table, or as a kind of record."""
-    shapes: list[Shape | Kind] = []
+    shapes: list[RowShape | LineKind] = []
     if COMMENT.match(text) and not re.match(r"#\d|#\w+[,;\t]", text):
         return shapes
     found = record(text, request.phrases) if request.header is None else None
@@ -64,7 +64,7 @@ def shapes_of(text: str, request: ReadRequest) -> list[Shape | Kind]:
             if any(map(_is_value, fields)):
                 forms = (Form.WHOLE if its == Form.FRACTION else its for its in map(form, fields))
                 tag = fields[0] if TAG.fullmatch(fields[0]) else ""
-                shapes.append(Shape(separator, tuple(forms), tag))
+                shapes.append(RowShape(separator, tuple(forms), tag))
     return shapes
 
 
@@ -73,7 +73,7 @@ def _is_value(field: str) -> bool:
 
 
 def table_layout(
-    held: Held, request: ReadRequest, shape: Shape, lines: list[int], rows: list[list[str]]
+    held: Held, request: ReadRequest, shape: RowShape, lines: list[int], rows: list[list[str]]
 ) -> Layout | None:
     """How the held `lines` of one shape, whose first `rows` these are, read as a table."""
     width = len(shape.forms)
@@ -108,7 +108,7 @@ def table_layout(
 
 
 def _find_header(
-    held: Held, chosen: list[str], shape: Shape, lines: list[int], rows: list[list[str]]
+    held: Held, chosen: list[str], shape: RowShape, lines: list[int], rows: list[list[str]]
 ) -> tuple[int, list[str]] | None:
     """The likeliest of the lines above the rows, and its names."""
     width = len(shape.forms)
@@ -143,7 +143,7 @@ def _find_header(
 
 
 def _as_header(
-    text: str, between: list[str], chosen: list[str], shape: Shape, rows: list[list[str]]
+    text: str, between: list[str], chosen: list[str], shape: RowShape, rows: list[list[str]]
 ) -> list[str] | None:
     """The names of a line, if it can head the rows in spite of the lines `between`."""
     separator, width = shape.separator, len(shape.forms)

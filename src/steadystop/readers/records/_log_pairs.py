@@ -7,7 +7,7 @@ from steadystop.readers._names import has_names, listing
 from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
 from steadystop.readers.records._named import NamedRows
-from steadystop.readers.records._pairs import Kind, Record, record
+from steadystop.readers.records._pairs import LineKind, Record, record
 from steadystop.readers.records._parser import STATISTIC
 from steadystop.readers.records._templates import Templates
 from steadystop.readers.table._columns import TAG
@@ -20,14 +20,14 @@ _REGULAR = 8  # so many lines of a kind are no setting or result
 class LogPairs(NamedRows):
     """Reads the kinds of line that keep coming, and rarer ones with the same or chosen names."""
 
-    def __init__(self, table: Table, sample: list[Record], usual: Kind) -> None:
+    def __init__(self, table: Table, sample: list[Record], usual: LineKind) -> None:
         super().__init__(table)
         self._counts = Counter(found.kind for found in sample)
-        self._kinds: dict[Kind, set[str]] = {}  # those that are data, with their names
-        self._tags: dict[Kind, str] = {}  # where the words do not tell kinds apart
+        self._kinds: dict[LineKind, set[str]] = {}  # those that are data, with their names
+        self._tags: dict[LineKind, str] = {}  # where the words do not tell kinds apart
         self._tagged = has_names([TAG], self.request.keys)  # as asked for, or as the lines need
         self._strangers: list[tuple[Record, str, int]] = []  # since the latest line of data
-        self._unplaced: Counter[Kind] = Counter()  # skipped, though they have a measured name
+        self._unplaced: Counter[LineKind] = Counter()  # skipped, though they have a measured name
         self._summed: set[str] = set()  # the names so far, below the heading of a summary
         self._templates = Templates(table)
         self._rows = 0
@@ -71,20 +71,21 @@ class LogPairs(NamedRows):
                     self._tell_apart(kind, found.kind)
         self._kinds.setdefault(found.kind, set()).update(found.fields)
 
-    def _tell_apart(self, old: Kind, new: Kind) -> None:
+    def _tell_apart(self, old: LineKind, new: LineKind) -> None:
         self._tagged = True
         self._templates.forget()
         if old.words == new.words:
             for kind in old, new:
                 self._tags[kind] = f"{kind.words} {kind.first}".strip()
         if not has_names([TAG], self.request.keys):
+            advice = self.request.to_keep_apart(TAG, self._tag(old))
             self.notes.add(
                 f"different kinds of line ({listing([self._tag(old), self._tag(new)])}) share a "
-                "name, and are pooled; to keep them apart, use --by tag, --where or --match",
+                f"name, and are pooled; to keep them apart, use --match, {advice}",
                 about=TAG,
             )
 
-    def _tag(self, kind: Kind) -> str:
+    def _tag(self, kind: LineKind) -> str:
         return self._tags.get(kind) or kind.words or "none"
 
     def _measured(self, names: set[str]) -> bool:
@@ -166,5 +167,5 @@ class LogPairs(NamedRows):
         self._templates.learn(text, found, self.forms)
 
 
-def _summing_words(kind: Kind) -> set[str]:
+def _summing_words(kind: LineKind) -> set[str]:
     return set(_SUMMING.findall(kind.words.casefold()))

@@ -13,7 +13,7 @@ from steadystop.readers.records._headers import all_units, all_words, filled, he
 from steadystop.readers.records._pairs import record
 from steadystop.readers.records._parser import STATISTIC, heading
 from steadystop.readers.records._structure import Structure
-from steadystop.readers.table._columns import Selection
+from steadystop.readers.table._columns import ColumnSelection
 from steadystop.readers.table._fields import ALARM, COMMENT, SPACE, is_missing, is_text, split
 from steadystop.readers.table._quantities import Form, is_word, rejoin
 from steadystop.readers.table._table import Table
@@ -201,7 +201,7 @@ class LogTable(PlainTable):
         old_names, old_measures = self.names, self.table.selection.measures
         self.bind(names, fields)
         if not self.request.columns and set(map(fold, old_names)).isdisjoint(map(fold, names)):
-            self.table.use(Selection())  # an unrelated table, such as timings
+            self.table.use(ColumnSelection())  # an unrelated table, such as timings
         shares = not set(old_measures).isdisjoint(self.table.selection.measures)
         if shares and fold(old_names[0]) not in map(fold, names):
             self.structure.begin_again(between, number, rival=True)
@@ -298,7 +298,7 @@ class LogTable(PlainTable):
         return len(names) > 1 and bool(COMMENT.match(text)) and all_words(names) and not tells
 
     def _row(self, fields: list[str], text: str, number: int) -> None:
-        if self._above and not self.fixed:
+        if self._above and self.last and not self.fixed:
             self._judge_return(fields, number)
         self._settle(0)
         if self._foreign or not self.table.selection.take:

@@ -12,7 +12,7 @@ from steadystop.readers.records._headers import (
     all_words,
     numbers_as_header,
 )
-from steadystop.readers.records._layout import Held, Layout, Shape
+from steadystop.readers.records._layout import Held, Layout, RowShape
 from steadystop.readers.records._log_table import LogTable
 from steadystop.readers.table._fields import SPACE, NumberReader, split
 from steadystop.readers.table._quantities import Form, is_word
@@ -22,7 +22,12 @@ _SEPARATED = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACE
 
 
 def open_table(
-    table: Table, request: ReadRequest, held: Held, layout: Layout, shape: Shape, lines: list[int]
+    table: Table,
+    request: ReadRequest,
+    held: Held,
+    layout: Layout,
+    shape: RowShape,
+    lines: list[int],
 ) -> tuple[PlainTable, str, int]:
     """The parser, the format's name, and the first held line to give it.
 
@@ -32,7 +37,7 @@ def open_table(
     texts = [held[index][1] for index in lines if index >= start]
     sample = [shape.fields(text) for text in texts] or [["0"] * len(names)]
     number = held[lines[0]][0]
-    if not any(names) and not request.plain and _is_one_series(sample, request.wanted):
+    if not any(names) and request.header is None and _is_one_series(sample, request.wanted):
         table.notes.apply(Rule.ONE_ROW)
         return _OneRow(table, shape), "a series in one row", start
     if not any(names) and _has_decimal_commas(texts[:8], number, request.decimal):
@@ -127,7 +132,7 @@ def _has_decimal_commas(texts: list[str], line: int, mark: str | None) -> bool:
 class _OneRow(PlainTable):
     """Reads the fields of a row as lines of one column."""
 
-    def __init__(self, table: Table, shape: Shape) -> None:
+    def __init__(self, table: Table, shape: RowShape) -> None:
         super().__init__(table, shape.separator)
         self._shape = shape
 

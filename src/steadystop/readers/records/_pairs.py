@@ -27,7 +27,7 @@ _SCALAR = re.compile(r"\b(?:np|numpy)\.\w++\(([^()]*+)\)")  # as numpy prints on
 _PYTHON = re.compile(r"""("(?:[^"\\]|\\.)*+")|'((?:[^'\\]|\\.)*+)'|([\w.+-]++)(\s*+:)?|[()]""")
 
 
-class Kind(NamedTuple):
+class LineKind(NamedTuple):
     """Lines from one print statement are of one kind."""
 
     words: str  # those that are no part of a pair
@@ -35,7 +35,7 @@ class Kind(NamedTuple):
 
 
 class Record(NamedTuple):
-    kind: Kind
+    kind: LineKind
     fields: dict[str, str]
     owner: str = ""  # the last field, if it stands first, as `server` does in `server 2: wait=1`
 
@@ -54,9 +54,9 @@ def record(text: str, phrases: tuple[str, ...] = ()) -> Record | None:
     return _pairs(text, phrases)
 
 
-def _kind(rest: str, first: str) -> Kind:
+def _kind(rest: str, first: str) -> LineKind:
     # Quantum ESPRESSO marks the last line of an inner loop with `!`.
-    return Kind(" ".join(re.findall(r"^!|[^\W\d]{2,}", rest)), first)
+    return LineKind(" ".join(re.findall(r"^!|[^\W\d]{2,}", rest)), first)
 
 
 def _object(text: str, prefix: str) -> Record | None:

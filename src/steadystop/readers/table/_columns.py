@@ -42,7 +42,7 @@ class Counts(Enum):
 
 
 @dataclass(eq=False)
-class Selection:
+class ColumnSelection:
     """The fields to take from each row, measures first. A slot is an index into `take`."""
 
     take: list[int] = field(default_factory=list)
@@ -80,7 +80,9 @@ class Columns:
         self.seen: list[str] = []
         self.roles: dict[str, str] = {}
 
-    def select(self, names: Sequence[str], forms: Sequence[Form], traits: Traits) -> Selection:
+    def select(
+        self, names: Sequence[str], forms: Sequence[Form], traits: Traits
+    ) -> ColumnSelection:
         request = self.request
         index = NameIndex(names)
         if traits.measures is None:
@@ -91,7 +93,7 @@ class Columns:
             chosen = {names.index(name): name for name in traits.measures}
         keys = self._locate(request.keys, names, index)
         if len(keys) < len(set(request.keys)):
-            return Selection()
+            return ColumnSelection()
         time = keys.get(request.time or "", index.find("time") if traits.levels else None)
         label = keys.get(request.replication or "")
 
@@ -121,12 +123,12 @@ class Columns:
                 self.roles.setdefault(name, roles.get(at, unchosen))
         self.roles |= dict.fromkeys(chosen.values(), "level" if traits.levels else "measure")
         if not chosen:
-            return Selection()
+            return ColumnSelection()
         if request.weights:
             chosen.setdefault(keys[request.weights], self.found[request.weights])
 
         measures = list(chosen.values())
-        selection = Selection(list(chosen), measures.copy(), measures, traits, counts=counts)
+        selection = ColumnSelection(list(chosen), measures.copy(), measures, traits, counts=counts)
         selection.time, selection.label, selection.counter = (
             None if at is None else selection.add(at, names[at]) for at in (time, label, counter)
         )

@@ -18,7 +18,7 @@ _STAMP = re.compile(
 )
 
 
-class Clock:
+class DateReader:
     """Reads a time column. Seconds count from the midnight before its first entry."""
 
     def __init__(self, notes: Notes) -> None:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadystop.readers._block import Floats, Ints
-from steadystop.readers.table._columns import Selection
+from steadystop.readers.table._columns import ColumnSelection
 
 
-class Origin(NamedTuple):
+class Marks(NamedTuple):
     """How many of each of the format's own marks stand above a row."""
 
     file: int = 0
@@ -22,8 +22,8 @@ class Origin(NamedTuple):
 class Rows:
     """The last axis of each array is the rows. NaN and infinity are as in a `Block`."""
 
-    selection: Selection
-    origin: Origin
+    selection: ColumnSelection
+    origin: Marks
     values: Floats  # for each slot of the selection
     lines: Ints
     steps: Floats  # of the counter, or NaN

@@ -9,9 +9,9 @@ from steadystop.readers._block import NULL, Floats, Ints
 from steadystop.readers._notes import Notes
 from steadystop.readers._request import ReadRequest
 from steadystop.readers._rules import Rule
-from steadystop.readers.table._columns import Columns, Selection, Traits
+from steadystop.readers.table._columns import Columns, ColumnSelection, Traits
 from steadystop.readers.table._quantities import Form
-from steadystop.readers.table._rows import Origin, Rows
+from steadystop.readers.table._rows import Marks, Rows
 from steadystop.readers.table._values import ValueReader
 
 
@@ -22,13 +22,13 @@ class Table:
         self.request = request
         self.notes = notes
         self.columns = Columns(request)
-        self.values = ValueReader(request, notes)
-        self.selection = Selection()
+        self.values = ValueReader(request, notes, self.columns.found)
+        self.selection = ColumnSelection()
         self.unwatched: set[str] = set()  # columns that are known to show no groups
         self.idle: set[int] = set()  # their slots, which are not read any more
         self.count = 0  # of rows
         self.last_line = 0  # of a row in this file
-        self._origin = Origin()
+        self._origin = Marks()
         self._ready: list[Rows] = []
         self.filled = 0  # columns of the matrix
         self._allocate(0)
@@ -37,14 +37,14 @@ class Table:
         """The rows to come have these columns."""
         self.use(self.columns.select(names, forms, traits))
 
-    def use(self, selection: Selection) -> None:
+    def use(self, selection: ColumnSelection) -> None:
         self.flush()
         self.selection = selection
         self.idle = selection.idle(self.unwatched)
         self._allocate(0)
 
     def mark(self, what: str) -> None:
-        """A mark of the format stands ahead of the next row: one of the fields of an `Origin`."""
+        """A mark of the format stands ahead of the next row: one of the fields of an `Marks`."""
         self.flush()
         self._origin = self._origin._replace(**{what: getattr(self._origin, what) + 1})
 

@@ -2,22 +2,24 @@
 
 import math
 import re
+from collections.abc import Mapping
 
 from steadystop._errors import InputError
 from steadystop.readers._notes import Notes
 from steadystop.readers._request import ReadRequest
 from steadystop.readers._rules import Rule
-from steadystop.readers.table._dates import Clock
+from steadystop.readers.table._dates import DateReader
 from steadystop.readers.table._fields import SPACE, NumberReader, is_missing, is_text
 from steadystop.readers.table._labels import Labels
 from steadystop.readers.table._quantities import SIZES, Quantity, quantity
 
 
 class ValueReader:
-    def __init__(self, request: ReadRequest, notes: Notes) -> None:
+    def __init__(self, request: ReadRequest, notes: Notes, found: Mapping[str, str]) -> None:
+        self._found = found  # how the input spells each name that was asked for
         self._request = request
         self._notes = notes
-        self._clock = Clock(notes)
+        self._dates = DateReader(notes)
         wanted = [text for texts in request.where.values() for text in texts]
         self.labels = Labels(wanted, request.decimal)
         self.numbers = NumberReader(SPACE, request.decimal)
@@ -32,7 +34,7 @@ class ValueReader:
     def time(self, field: str, line: int) -> float:
         if not is_text(field):
             return self.numbers.read(field, line)
-        time = self._clock.read(field, line)
+        time = self._dates.read(field, line)
         if time is None:
             time = self._quantity(field, "the time column", line)
         if math.isnan(time):
@@ -51,7 +53,7 @@ class ValueReader:
         if math.isfinite(value):
             return value
         is_word = is_text(field) and not re.search(r"\*\*|^#", field)  # not an overflow or an error
-        if is_word and not self._request.columns and not self._request.plain:
+        if is_word and not self._is_chosen(name) and not self._request.plain:
             self._notes.skip(Rule.BAD_CELL, line, field, what=f"cells with text in {name!r}")
             return math.nan
         return self.reject(field, name, line)
@@ -67,8 +69,11 @@ class ValueReader:
         )
         return self._fail(name, InputError(message))
 
+    def _is_chosen(self, name: str) -> bool:
+        return bool(self._request.columns) or name == self._found.get(self._request.weights or "")
+
     def _fail(self, name: str, error: InputError) -> float:
-        if self._request.columns or self._request.strict:
+        if self._is_chosen(name) or self._request.replicated:
             raise error
         self.faults.setdefault(name, error)
         return math.inf
