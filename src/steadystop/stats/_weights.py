@@ -16,7 +16,7 @@ MOST_UNEVEN = 0.02  # the squared relative error of the mean weight
 FEWEST_IF_TIED = 200  # Kish's effective sample size, to see a tail that goes with the values
 HEAVIEST_TAIL = 0.3  # Hill's estimate; from 0.5 on, weights have no variance
 HEAVIEST_WELL_SEEN = 0.45  # the limit rises to this, by 0.1 for each 1,000 effective samples
-UNSEEN = 10.0  # times the share of the variance that one more extreme would have
+NEXT_EXTREME = 10.0  # times the share of the variance that one more extreme would have
 FEW = 100  # samples, at which that is doubled: few show little of the tail and of the tie
 NEARLY_EQUAL = 0.05  # the coefficient of variation below which weights matter less and less
 
@@ -55,7 +55,7 @@ def burden(products: Floats, weights: Floats) -> Burden:
     threshold, exponent = _tail(outward - np.median(outward), tail_count)
     extreme = threshold * tail_count ** min(exponent, 2)
     share = extreme**2 / float(deviations @ deviations)
-    return Burden(growth, 1 + UNSEEN * (1 + FEW / count) * tie * share)
+    return Burden(growth, 1 + NEXT_EXTREME * (1 + FEW / count) * tie * share)
 
 
 def deviations_of(products: Floats, weights: Floats) -> Floats:

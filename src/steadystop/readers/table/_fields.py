@@ -89,8 +89,9 @@ def readings(field: str) -> dict[str, float]:
 
 
 def value_of(field: str) -> float:
-    """Under whichever decimal mark fits, for comparing fields. NaN for text."""
-    return next(iter(readings(field).values()), math.nan)
+    """Under whichever decimal mark fits, for comparing fields. NaN unless it is a finite number."""
+    value = next(iter(readings(field).values()), math.nan)
+    return value if math.isfinite(value) else math.nan
 
 
 @lru_cache(maxsize=256)  # a line at a time, each field is asked about many times
