@@ -1,7 +1,7 @@
 """Reading one column, against polars and numpy.loadtxt, and the memory that it takes.
 
-Run as `python -m benchmarks.reading`. Targets: for CSV, `analyze` takes at most 1.2 times as long as
-a polars script; memory is flat, and for `--independent` at most 3 times the size of the values.
+Run as `python -m benchmarks.reading`. Targets: for CSV, `analyze` takes at most 1.2 times as long
+as a polars script; memory is flat, and for `--independent` at most 3 times the size of the values.
 """
 
 import argparse

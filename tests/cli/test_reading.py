@@ -180,3 +180,23 @@ def test_a_replicated_program_is_read_by_the_same_options(tmp_path):
     assert (other.returncode, other.stdout) == (2, "")
     assert "kept" in other.stderr
     assert "--plain is for what a program prints" in replicate("--plain", model=["m:f"]).stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs cat")
+def test_a_replicated_program_s_weights_and_angles(tmp_path):
+    def replicate(text, *options):
+        (tmp_path / "f").write_text(text)
+        options = ["-n", "3.0", "--warmup", "0", "--json", *options]
+        words = ["replicate", *options, "--", "sh", "-c", "cat f # {seed}"]
+        call = [sys.executable, "-m", "steadystop", *words]
+        return subprocess.run(call, cwd=tmp_path, capture_output=True, text=True)
+
+    (tmp_path / "c").write_text('weights = "weight"')
+    weighted = replicate(table("weight,x", [2] * 50, A[:50]), "--config", "c")
+    assert json.loads(weighted.stdout)["metrics"]["x"]["estimate"] == pytest.approx(np.mean(A[:50]))
+    assert "--weight-column" not in weighted.stderr
+
+    angles = "#! FIELDS time phi\n#! SET min_phi -pi\n#! SET max_phi pi\n0 3\n1 3\n2 -3\n"
+    assert "'phi' is periodic" in replicate(angles, "-c", "phi").stderr
+    size = json.loads(replicate(angles, "--formula", "size=mean(abs(phi))").stdout)
+    assert size["metrics"]["size"]["estimate"] == 3

@@ -78,7 +78,7 @@ def test_any_input_is_read_or_refused(read, data):
     assert all(math.isfinite(x) for values in found.values.values() for x in values)
 
 
-@pytest.mark.parametrize("stop", [None, 10, 9_000, 31_000])
+@pytest.mark.parametrize("stop", [None, 10, 15_000, 24_000])
 @pytest.mark.parametrize("short_rows", [range(0), range(500, 20_000), range(20_000, 40_000)])
 def test_a_long_piece_is_read_in_two_halves(read, stop, short_rows):
     """A line that is not plain may come in either half, and a half may outgrow its room."""
@@ -88,6 +88,6 @@ def test_a_long_piece_is_read_in_two_halves(read, stop, short_rows):
     lines = [f"{index},{value}\n" for index, value in enumerate(values)]
     if stop:
         lines.insert(stop, "checkpoint written\n")
-    found = read("step,x\n" + "".join(lines), "x", sizes=[100_000])
+    found = read("step,x\n" + "".join(lines), "x", sizes=[100_000, 300_000])
     assert found.values == {"x": values}
     assert found.lines["x"][-1] == len(lines) + 1

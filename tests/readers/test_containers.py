@@ -191,6 +191,13 @@ def test_error_cells(read, write, error):
             read(data, "x")
 
 
+def test_xls_is_read_without_xlrd_too(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xlrd", None)
+    found = read(xls(grid(x=X)))
+    assert found.values == {"x": X}
+    assert "error cells are read as empty" in found.report
+
+
 def test_xlsb_says_that_it_hides_errors(read):
     found = read(xlsb(grid(x=X)))
     assert found.values == {"x": X}
@@ -451,7 +458,6 @@ def test_netcdf_groups_keep_their_hdf5_names(read, tmp_path):
         ("pyarrow", b"PAR1\x15\x04\x15\x00", "parquet"),
         ("netCDF4", b"CDF\x01\0\0\0\0", "netcdf"),
         ("python_calamine", xlsb({(0, 0): 1.5}), "excel"),
-        ("xlrd", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "excel"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -459,3 +465,15 @@ def test_missing_extra_is_named(read, monkeypatch, module, data, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf"steadystop with \[{extra}\]"):
         read(data)
+
+
+def test_netcdf_stations_are_columns_and_members_are_runs(read, netcdf):
+    stations = netcdf({"station": 2, "time": 120}, x=("f8", "station time", [X, Y], {}))
+    assert read(stations).runs == {"/x.1": [X], "/x.2": [Y]}
+    members = netcdf({"member": 2, "time": 120}, x=("f8", "member time", [X, Y], {}))
+    assert read(members).runs == {"/x": [X, Y]}
+
+
+def test_a_name_that_ends_two_datasets_is_refused(read):
+    with pytest.raises(InputError, match="could be"):
+        read(hdf5(**{"a/x": X, "b/x": np.ones((120, 2, 2))}), "x")

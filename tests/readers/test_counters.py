@@ -1,5 +1,6 @@
 """Counters, and the runs, restarts and files that they show."""
 
+import itertools
 import random
 
 import pytest
@@ -109,3 +110,42 @@ def test_files_that_do_not_fit(read):
         read([part(0, 30), part(90, 120), part(30, 90)], "x")
     with pytest.raises(InputError, match="no rows with the chosen columns"):
         read([part(0, 60), "step,z\n" + rows("{i},{x}")], "x")
+
+
+def steps(*ranges):
+    return "".join(rows("{i},{x}", *its) for its in ranges)
+
+
+@pytest.mark.parametrize("header", ["step,x\n", ""])
+@pytest.mark.parametrize("again", [[(70, 120)], [(70, 74), (70, 120)], [(88, 120)]])
+def test_steps_that_are_written_again_count_once(read, header, again):
+    assert list(read(header + steps((0, 90), *again), "2").runs.values()) == [[X]]
+
+
+def test_uneven_times_that_are_written_again_count_once(read):
+    times = list(itertools.accumulate(X))
+    text = "time,x\n" + rows("{t},{x}", 0, 90, t=times) + rows("{t},{x}", 70, t=times)
+    assert read(text, "x").runs == {"x": [X]}
+
+
+def test_rows_that_come_late_were_not_read_before(read):
+    found = read("step,x\n" + steps((0, 80), (90, 110), (80, 90), (110, 120)), "x")
+    assert sorted(found.values["x"]) == sorted(X)
+
+
+def test_a_restart_of_several_groups_row_by_row(read):
+    row = "{i},a,{x}\n{i},b,{y}"
+    text = "step,g,x\n" + rows(row, 0, 90) + rows(row, 70)
+    assert read(text, "x", by=["g"], live=True).values == {"x g=a": X, "x g=b": Y}
+
+
+@pytest.mark.parametrize("length", [3, 4])
+def test_the_last_of_many_short_runs_is_a_run_too(read, length):
+    found = read("step,x\n" + rows("{k},{x}", k=range(length)), "x")
+    assert found.runs["x"] == [X[i : i + length] for i in range(0, 120, length)]
+
+
+def test_the_option_that_makes_a_column_a_clock(read):
+    text = "customer,x\n" + rows("{i},{x}") + rows("{i},{y}")
+    assert "name this column `step` with --header" in read(text, "x").report
+    assert read(text, "x", header=["step", "x"]).runs == {"x": [X, Y]}

@@ -23,6 +23,17 @@ def nested(inner, outer, head=""):
 REFUSED = {
     "an inner loop in pairs": (nested("iter={i} x={y}", "step={i} x={x} T=3"), "^step"),
     "an inner loop with the same names": (nested("x = {x} Ry", "! x = {x} Ry"), "^!"),
+    "an inner loop with a final value": (nested("trial x = {y}", "final x = {x}"), "final"),
+    "an inner loop in other spacing": (
+        nested("free energy x = {x}", "free  energy x = {x}"),
+        "e  e",
+    ),
+    "an inner table far from its result": (
+        nested(
+            "{i} {y} 0.5", "result: x = {x} T = 3" + "\nand so on, and so forth" * 70, "n x dx\n"
+        ),
+        "result",
+    ),
     "an inner table": (nested("{i} {y} 0.5", "{i} x= {x} T= 3", "n x dx\n"), "x="),
     "an inner table with one header": ("iter x\n" + nested("{i} {y}", "step={i} x={x}"), "step"),
     "two tables in turn": (
@@ -61,19 +72,82 @@ def test_refused_with_the_option_that_settles_it(read, name, columns):
         assert read(text, "x", match=re.compile(pattern), sizes=()).values == {"x": X}
 
 
+TABLE = "step x y\n" + rows("{i} {x} {y}")
+
+
+def test_a_later_table_with_a_header_is_left_out_and_counted(read):
+    found = read(TABLE + "Histogram\nr(A) g(r) n\n" + rows("{i} {y} 1", 0, 30), "x")
+    assert found.values == {"x": X}
+    assert found.skipped["rows without the chosen columns"] == 30
+
+
+@pytest.mark.parametrize("row", ["{i}.5 {y:.2f} 1", "{i} {y}e4 1", "{i} 9999{y} 1"])
+def test_a_later_table_without_one_is_refused(read, row):
+    text = TABLE + "Seconds spent by each rank:\n" + rows(row, 0, 16)
+    with pytest.raises(InputError, match=r"from line 123 on .* another table"):
+        read(text, "x")
+    assert len(read(text, "x", header=1).values["x"]) == 136
+
+
 @pytest.mark.parametrize(
     "later",
     [
-        "Radial distribution\nr (A)  g(r)  running number\n" + rows("{i}.5 {y:.2f} 1", 0, 30),
-        "# bin count density\n" + rows("{i} {y} 1", 0, 30),
-        "Seconds spent by each rank:\n" + rows("{i} {y}e4 1", 0, 16),
+        "# bin count density\n" + rows("{i} {x} 1"),
+        "the queue is empty\n0 0 0\n" + rows("{i} {x} 1"),
     ],
-    ids=["in another format", "under a comment", "far out of range"],
 )
-def test_a_later_table_is_left_out_and_counted(read, later):
-    found = read("step x y\n" + rows("{i} {x} {y}") + later, "x")
-    assert found.values == {"x": X}
-    assert found.skipped["rows without the chosen columns"] >= 16
+def test_a_weaker_sign_of_a_later_table_costs_no_row(read, later):
+    found = read(TABLE + later, "x")
+    assert len(found.values["x"]) == 119 + len(later.splitlines())
+    assert "another table may begin at line 12" in found.report
+
+
+def test_only_a_measure_tells_of_a_later_table(read):
+    text = TABLE + "Starting run number 2\n" + rows("{i} {x} 9999{y}")
+    assert read(text, "x").runs == {"x": [X, X]}
+
+
+def test_a_header_below_one_row_of_settings(read):
+    text = "NCPU NGW PLANES\n0 17133 90\n\nNFI EKINC TEMP\n" + rows("{i} {x} {y}", 1)
+    assert read(text, "NGW").values == {"NGW": [17133]}
+    with pytest.raises(InputError, match="--column"):
+        read(text)
+
+
+def test_runs_of_any_length_below_their_settings(read):
+    text = "".join(
+        f"replication={k} seed=7\nstep x\n" + rows("{i} {x}", 0, 20 + k) for k in range(9)
+    )
+    assert read(text).runs == {"x": [X[: 20 + k] for k in range(9)]}
+
+
+@pytest.mark.parametrize("columns", [["x"], []])
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows("job {h:016x} done: x={x}", h=np.random.default_rng(0).integers(2**62, size=120)),
+        rows(
+            "{who} was served: x={x}",
+            who=[f"Mr {a}{b}y" for a in "ABCDEFGHIJKL" for b in "aeioulrwhn"],
+        ),
+        rows("iter={i} x={x}{tail}", tail=["", "", " (new best)", " (new best)"]),
+        rows("iter={i} x={x}\n--- summary ---\ncount=3", 0, 9) + rows("iter={i} x={x}", 9),
+        rows("iter={i} x={x}", 0, 60) + "--- summary ---\n" + rows("iter={i} x={x}", 60),
+        rows("iter={i} x={x}{tail}", tail=[""] * 9 + ["\ncheckpoint written: iter=7 size=210"]),
+        '{"step": 0, "x\n' + rows('{{"step": {i}, "x": {x}}}'),
+    ],
+    ids=["hashes", "names", "remarks", "summaries", "a heading", "checkpoints", "cut JSON"],
+)
+def test_every_line_of_data_counts(read, text, columns):
+    assert read(text, *columns, live=bool(columns)).values["x"] == X
+
+
+@pytest.mark.parametrize("options", [{}, {"match": re.compile(r"case=(?P<case>\d)|x=(?P<x>\S+)")}])
+def test_a_label_ahead_of_the_first_value(read, options):
+    text = "case=1\n" + rows("x={x}") + "case=2\n" + rows("x={y}")
+    found = read(text, "x", by=["case"], **options)
+    assert found.values == {"x case=1": X, "x case=2": Y}
+    assert found.skipped == {"rows without the chosen columns": 2}
 
 
 @pytest.mark.parametrize("between", ["Starting run number 2\n", "# start another run\n"])

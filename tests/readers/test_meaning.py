@@ -25,7 +25,8 @@ def test_minimisation_steps_are_left_out(read):
     lammps += "Minimization stats:\nrun 120\n" + run.format(rows("{i} {x}"))
     namd = "Info: NAMD 2.14\nTCL: Minimizing for 9 steps\nETITLE: TS x\n"
     namd += rows("ENERGY: {i} 0", 0, 9) + "TCL: Running for 120 steps\n" + rows("ENERGY: {i} {x}")
-    for text in lammps, namd:
+    screen = lammps.replace("LAMMPS (1)\nminimize 0 0 9 9", "Setting up cg style minimization ...")
+    for text in lammps, screen, namd:
         found = read(text, "x")
         assert (found.runs, found.skipped["minimisation steps"]) == ({"x": [X]}, 9)
 

@@ -65,7 +65,12 @@ EXAMPLES = {
     ),
     Rule.SEVERAL_LINES: ("step x\n" + rows("{i} {x}\n{y} {y}"), {}, matching(r"^\d+ ")),
     Rule.RIVAL_LINES: (rows("iter x\n1 {y}\n2 {y}\nstep={i} x={x}"), {}, matching("step")),
-    Rule.MOSTLY_UNREAD: (TABLE + "Phase two!\n" + rows("{i},{y:.2e}"), {}, {"header": 1}),
+    Rule.MOSTLY_UNREAD: (
+        TABLE + "a,b,c\n" + rows("{i},{x},{y}", 0, 300),
+        {"columns": []},
+        {"columns": ["x"]},
+    ),
+    Rule.LATER_TABLE: (TABLE + "Phase two!\n" + rows("{i},{y:.2e}"), {}, {"header": 1}),
     Rule.QUANTITY: ("step,x\n" + rows("{i},{x} ms"), {}, PLAIN),
     Rule.DATE_ORDER: ("when,x\n3/1/2024,1\n3/2/2024,2\n", {"time": "when"}, None),
     Rule.EMPTY_CELL: (TABLE + "120,NA\n", {}, None),
@@ -147,3 +152,23 @@ def test_the_groups_of_match_are_columns(read, live):
     assert by_job.values == {"x": [X[3]]}
     with pytest.raises(InputError, match="lines that --match leaves out: 240"):
         read(text, **matching("(?P<x>nothing)"))
+
+
+def test_match_follows_a_later_header(read):
+    text = "step a b\n" + rows("{i} {x} {y}", 0, 60) + "step b a\n" + rows("{i} {y} {x}", 60)
+    assert read(text, "a", **matching("^[0-9]")).values == {"a": X}
+    assert read("yes\n" + rows("{x}"), **matching("[0-9]")).values == {"value": X}
+
+
+@pytest.mark.parametrize("options", [PLAIN, {"header": 1}])
+def test_a_given_header_names_the_fields_below_it(read, options):
+    assert read("a,b\n" + rows("{x},{y},"), "a", **options).values == {"a": X}
+    commas = "a\n" + rows("{x}").replace(".", ",")
+    assert read(commas, "a", decimal=",", **options).values == {"a": X}
+    with pytest.raises(InputError, match="line 7 has 3 cells"):
+        read("a,b\n" + rows("{x},{y}", 0, 5) + rows("{x},{y},1"), "a", **options)
+
+
+def test_under_plain_every_column_is_chosen(read):
+    with pytest.raises(InputError, match="line 122: 'Total'"):
+        read(TABLE + "Total,3000\n", plain=True)

@@ -1,6 +1,7 @@
 """Commands for click, from functions whose parameters are annotated as options or arguments."""
 
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from types import UnionType
@@ -43,6 +44,14 @@ class _Command(click.Command):
                     formatter.write_dl(rows)
 
 
+class _Whole(click.types.IntParamType):
+    """Also as a script prints one that it has calculated, such as 5.0."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        whole: Any = re.sub(r"(?<=\d)\.0+$", "", str(value))
+        return super().convert(whole, param, ctx)
+
+
 def as_command(name: str, function: Callable[..., None], context: Any = None) -> click.Command:
     parameters = inspect.signature(function).parameters.values()
 
@@ -74,7 +83,7 @@ def _parameter(parameter: inspect.Parameter) -> click.Parameter:
     if declared.positional:
         return click.Argument([parameter.name], nargs=-1 if repeatable else 1, **settings)
     if form is bool:
-        settings["is_flag"] = True
+        settings |= {"is_flag": True, "flag_value": True}
     flags = declared.flags or ["--" + parameter.name.replace("_", "-")]
     return click.Option(
         [*flags, parameter.name], help=declared.help, multiple=repeatable, **settings
@@ -86,5 +95,7 @@ def _type(form: Any) -> Any:
         return _type(get_args(form)[0])
     if get_origin(form) is Literal:
         return click.Choice(get_args(form))
+    if form is int:
+        return _Whole()
     # Whether a file can be read is for the command to say.
     return click.Path(readable=False, path_type=Path) if form is Path else form

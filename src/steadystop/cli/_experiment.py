@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,6 +22,7 @@ from steadystop.replications._recheck import Recheck
 from steadystop.replications._replication import ReplicationError
 from steadystop.replications._selection import Selection
 from steadystop.settings._config import Config
+from steadystop.settings._measure import as_mean
 from steadystop.settings._values import count
 from steadystop.views._bar import Bar
 
@@ -81,9 +82,16 @@ class Jobs:
 
 def program_for(words: Sequence[str], config: Config, reading: Reading, **design: Any) -> Program:
     measures = config.arguments()["measures"]
-    omit = any(measure.nan_policy == "omit" for measure in [config.default(), *measures.values()])
-    reading.request([])  # A bad option is refused before any program runs.
-    return Program(words, list(dict.fromkeys(config.series())), omit, reading, **design)
+    every = [config.default(), *measures.values()]
+    names = list(dict.fromkeys(config.series()))
+    request = replace(
+        reading.request(names),
+        weights=None if names else config.default().weights,
+        omit=any(measure.nan_policy == "omit" for measure in every),
+        unwrap=all(measure == as_mean(measure) for measure in every),
+        replicated=True,
+    )
+    return Program(words, request, reading.given(), **design)
 
 
 def refuse_reading(reading: Reading) -> None:
@@ -99,7 +107,7 @@ def sources_of(designs: Mapping[Any, Sequence[Imported | Program]]) -> Mapping[A
     models = [model for its_models in designs.values() for model in its_models]
     programs = [model for model in models if isinstance(model, Program)]
     if programs:
-        sources = [CommandSource([*it.command(), *it.reading.given()]) for it in programs]
+        sources = [CommandSource([*it.command(), *it.options]) for it in programs]
         return dict(zip(designs, sources, strict=True))
     # Functions share one interpreter, so the code of any may bear on all.
     modules = dict.fromkeys(model.module for model in models if isinstance(model, Imported))

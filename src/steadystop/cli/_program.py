@@ -17,10 +17,10 @@ import numpy as np
 
 from steadystop._errors import InputError
 from steadystop.cli._guard import Guard, kill_family
-from steadystop.cli._input import Reading
 from steadystop.inputs._batch import check_unit
 from steadystop.readers._block import NULL
 from steadystop.readers._reader import Reader
+from steadystop.readers._request import ReadRequest
 from steadystop.replications._outputs import SINGLE
 from steadystop.replications._printed import printed_table
 from steadystop.replications._replication import RefusalError
@@ -38,9 +38,8 @@ class Program:
     """A command line that is called like a model."""
 
     words: Sequence[str]
-    names: Sequence[str]  # of the outputs to read; none means all
-    omit: bool
-    reading: Reading
+    request: ReadRequest  # its columns are the outputs to read; none means all
+    options: Sequence[str]  # that made the request, which tell one model from another too
     design: str = DESIGN
     notes: list[str] = field(default_factory=list)  # what the reader skipped in one output
 
@@ -65,10 +64,10 @@ class Program:
 
     def _read(self, file: IO[bytes], seed: int) -> Any:
         """A column of one row is a number, and a longer one a series."""
-        wanted = self.names
+        wanted = self.request.columns
         if any(name.isdecimal() for name in wanted):  # a position is counted among all columns
             wanted = ()
-        reader = Reader(replace(self.reading.request(wanted), omit=self.omit, replicated=True))
+        reader = Reader(replace(self.request, columns=wanted))
         columns, lines, empty = _columns(reader, file)
         for name in columns:
             unit = reader.units.get(name, "")
@@ -85,7 +84,7 @@ class Program:
         if not columns:
             raise InputError("only its seed was found; name an output with --column")
         outputs = {name: _output(values, empty[name]) for name, values in columns.items()}
-        if list(outputs) == [SINGLE] and not self.names:
+        if list(outputs) == [SINGLE] and not self.request.columns:
             return outputs[SINGLE]
         return printed_table(outputs, lines, empty)
 

@@ -6,19 +6,21 @@ from dataclasses import replace
 
 from steadystop._errors import InputError
 from steadystop.readers._names import has_names
+from steadystop.readers._notes import TRY_MATCH
 from steadystop.readers._request import ReadRequest
 from steadystop.readers._rules import Rule
 from steadystop.readers.formats import FORMATS
 from steadystop.readers.formats._json import Document
-from steadystop.readers.records._headers import all_words, filled
+from steadystop.readers.records._headers import filled
 from steadystop.readers.records._layout import Held, Layout, RowShape, shapes_of, table_layout
 from steadystop.readers.records._log_pairs import LogPairs
+from steadystop.readers.records._log_table import LogTable
 from steadystop.readers.records._named import MatchParser
 from steadystop.readers.records._opening import open_table
 from steadystop.readers.records._pairs import JSON, LineKind, Record, record
 from steadystop.readers.records._parser import Parser, skip_line
 from steadystop.readers.table._fields import is_missing
-from steadystop.readers.table._quantities import Form
+from steadystop.readers.table._quantities import Form, is_word
 from steadystop.readers.table._table import Table
 
 ENOUGH = 8  # rows of one shape that make a table
@@ -59,11 +61,14 @@ class Detector:
             self._look_at(text, number)
 
     def _may_be_header(self, text: str, number: int) -> bool:
-        """Such a line need not fit `--match`, if it stands above the rows."""
-        if self._shapes or self.parser:
+        """Such a line need not fit `--match`."""
+        words = [word for word in re.split(r"[\s,;|#]+", text) if word]
+        if isinstance(self.parser, LogTable):  # a later one may put the names in another order
+            if 2 * len(set(words) & set(self.parser.names)) <= len(words):
+                return False
+        elif self.parser:
             return False
-        words = re.split(r"[\s,;|]+", text)
-        return number == self._header or (all_words(words) and not record(text))
+        return number == self._header or (all(map(is_word, words)) and not record(text))
 
     def _look_at(self, text: str, number: int) -> None:
         if self._request.plain and self._request.header is None and text.strip():
@@ -107,7 +112,7 @@ class Detector:
             self._passed += 1
         absent = self._table.columns.absent()
         if absent and self._passed > PATIENCE:
-            raise absent
+            raise InputError(f"{absent} If it is a log: {TRY_MATCH}")
 
     def close(self) -> None:
         if not self.parser:
@@ -220,7 +225,7 @@ class Detector:
         self.parser = parser
         for index, (number, text) in enumerate(self._held):
             if index >= start:
-                parser.line(text, number)
+                self.line(text, number)
             elif index != found.header:
                 parser.skip_line(text, number, first=True)
         self._held.clear()

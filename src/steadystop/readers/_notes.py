@@ -64,6 +64,10 @@ class Notes:
         if rule in (Rule.NOT_DATA, Rule.UNFINISHED, Rule.MATCH):
             self._look_for_error(text.strip()[:300], line)
 
+    def unskip(self, rule: Rule) -> None:
+        self.fired[rule] -= 1
+        self.skipped[rule.skipped] -= 1
+
     def _look_for_error(self, text: str, line: int) -> None:
         above, message = self._errors[-1] if self._errors else (0, "")
         if above == line - 1 and message.endswith(":"):

@@ -49,8 +49,7 @@ class Rule(Enum):
     )
     OTHER_ROWS = (
         "Skips rows",
-        "Their names lack the chosen columns; or they follow text, the counter does not go on, and "
-        "their format or range is another",
+        "Their header or their own names lack the chosen columns",
         "--plain",
         "rows without the chosen columns",
     )
@@ -76,10 +75,15 @@ class Rule(Enum):
         "Two sorts of line with a measured name keep alternating, or short tables and values do",
         "--match",
     )
+    LATER_TABLE = (
+        "Refuses a later table that has no header",
+        "Below text, no counter goes on, and five rows in a row have another format or range",
+        "--header",
+    )
     MOSTLY_UNREAD = (
         "Refuses to take a table for the data",
         "Many more lines with numbers stand below it, or among its rows",
-        "--header",
+        "--column",
     )
 
     # Values

@@ -81,6 +81,7 @@ def _choose(arrays: list[Array], request: ReadRequest, notes: Notes) -> list[Arr
     names = [name for array in readable for name in array.columns()]
     chosen = []
     for name in request.named:
+        NameIndex([array.name for array in arrays]).find(name)  # It may fit several.
         place = NameIndex(names).find(name)
         if place is not None:
             chosen.append(owners[place])

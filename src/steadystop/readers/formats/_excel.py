@@ -67,7 +67,7 @@ def _open(file: IO[bytes], notes: Notes) -> Sheets:
 
     if file.read(2) != b"PK":
         file.seek(0)
-        return xls_sheets(file.read())
+        return xls_sheets(file.read(), notes)
     archive = ZipFile(file)
     if sum(its.file_size for its in archive.infolist()) > _LARGEST:
         raise InputError("the workbook unpacks to more than 1 GiB, which is the limit.")
@@ -76,8 +76,7 @@ def _open(file: IO[bytes], notes: Notes) -> Sheets:
     if "xl/workbook.xml" in parts:
         return xlsx_sheets(parts, notes)
     if "xl/workbook.bin" in parts:
-        notes.add("an .xlsb file's error cells are read as empty; to see them, save it as .xlsx")
-        return xlsb_sheets(file, archive)
+        return xlsb_sheets(file, archive, notes)
     if "content.xml" in parts:
         return ods_sheets(parts["content.xml"]())
     raise unsupported("a zip archive or .npz file, not an Excel workbook", "Unpack it.")

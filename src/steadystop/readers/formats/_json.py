@@ -18,18 +18,21 @@ class Document:
     def __init__(self) -> None:
         self._first = True  # no line has come but empty ones
         self._is_list = False  # the one line so far is a lone bracket
+        self._in_list = False
         self._depth = 0
         self._lines = 0
 
     def takes(self, text: str) -> bool:
         """Whether the line is part of one. A list with an object on each line is JSON Lines."""
-        if self._is_list and text.strip().startswith("{") and record(text):
-            self._depth = self._lines = 0
+        is_row = text.startswith("{") and text.rstrip().endswith("}") and not self._in_list
+        if (is_row or (self._is_list and text.strip().startswith("{"))) and record(text):
+            self._depth = self._lines = 0  # or else its first line was cut off
         self._is_list = False
         if self._depth <= 0:
             # Below other text, only a lone brace is mark enough.
             opens = _OPENING.match(text) if self._first else text.rstrip() == "{"
             self._is_list = self._first and text.strip() == "["
+            self._in_list = text.lstrip().startswith("[")
             self._first = self._first and not text.strip()
             if not opens or _balance(text) <= 0:
                 return False

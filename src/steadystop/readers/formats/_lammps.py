@@ -126,5 +126,5 @@ def _agree(a: str, b: str) -> bool:
     return a == b or (plain and len(a) != len(b) and abs(float(a) - float(b)) < 0.51 / 10**digits)
 
 
-_MARKS = "|".join([r"LAMMPS \(", *_STARTS, _MULTI, _YAML])
+_MARKS = "|".join([r"LAMMPS \(", *_STARTS, _MULTI, _YAML, r"Setting up \w+ style minimization"])
 FORMATS = [Format("a LAMMPS log", _MARKS, Lammps)]

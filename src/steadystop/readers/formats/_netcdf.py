@@ -1,6 +1,7 @@
 """NetCDF files, classic or in HDF5, through netCDF4, which masks and unpacks the values."""
 
 import mmap
+import re
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -15,6 +16,8 @@ from steadystop.readers._request import ReadRequest
 from steadystop.readers._rules import Rule
 from steadystop.readers.formats._arrays import Array, table
 from steadystop.readers.formats._format import Format, library
+
+_RUNS = re.compile(r"(chain|run|rep|member|ens|reali[sz]ation|seed|walker)\w*|number", re.I)
 
 
 def as_text(file: IO[bytes], request: ReadRequest, notes: Notes) -> Iterator[bytes]:
@@ -50,7 +53,10 @@ def as_text(file: IO[bytes], request: ReadRequest, notes: Notes) -> Iterator[byt
             for field in np.dtype(variable.dtype).names or [None]:
                 its = f"{name}/{field}" if field else name
                 fault = _fault(variable, field)
-                arrays.append(Array(its, shape, partial(read, its, variable, field), fault, axis))
+                array = Array(its, shape, partial(read, its, variable, field), fault, axis)
+                are_runs = variable.ndim and _RUNS.fullmatch(variable.dimensions[0])
+                is_wide = axis == 1 and len(shape) == 2 and not are_runs
+                arrays.append(_transposed(array) if is_wide else array)
         for piece in table(arrays, request, notes):
             yield piece
             if hasattr(mapped, "madvise"):  # or the pages that were read stay in memory
@@ -62,6 +68,15 @@ def as_text(file: IO[bytes], request: ReadRequest, notes: Notes) -> Iterator[byt
         notes.apply(
             Rule.FILL_VALUE, f"the packed values of {listing(sorted(unpacked), 8)} are unpacked"
         )
+
+
+def _transposed(array: Array) -> Array:
+    """Stations or levels are columns, and no replications."""
+
+    def read(rows: slice) -> Any:
+        return array.read((slice(None), rows)).T
+
+    return array._replace(shape=array.shape[::-1], read=read, time_axis=0)
 
 
 def _variables(group: Any) -> Iterator[tuple[str, Any]]:
@@ -91,7 +106,7 @@ def _fault(variable: Any, field: str | None) -> str:
         first = _values(variable, (slice(1),) * variable.ndim)
     said = " ".join(str(its.message) for its in caught if its.category is UserWarning)
     if said:
-        words = said.removeprefix("WARNING:").split()
+        words = said.replace("WARNING:", "").split()
         return f"an attribute that cannot be applied: {' '.join(words)}"
     dtype = variable.dtype[field] if field else np.asarray(first).dtype
     plain = variable.dtype is str or dtype.kind in "iufS"

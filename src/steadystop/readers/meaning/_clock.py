@@ -12,6 +12,7 @@ from steadystop.readers.table._columns import Counts
 AHEAD = 8  # rows that show whether a counter goes on in order
 _ORDERLY = 20  # so many steps in order are no accident
 _LONG = 50
+_REMEMBERED = 1024  # steps
 
 
 class Turn(Enum):
@@ -22,7 +23,9 @@ class Turn(Enum):
 
 
 class Clock:
-    def __init__(self) -> None:
+    def __init__(self, proved: bool = False) -> None:
+        self.proved = proved  # it has started again before
+        self._recent = np.empty(0)
         self.count = 0  # of different steps
         self.first = self.last = math.nan
         self.stride = math.inf  # the shortest
@@ -32,6 +35,7 @@ class Clock:
         """Add steps that do not go back."""
         if not len(steps):
             return
+        self._recent = np.append(self._recent, steps[-_REMEMBERED:])[-_REMEMBERED:]
         if not self.count:
             self.first = self.last = float(steps[0])
             self.count, steps = 1, steps[1:]
@@ -53,12 +57,14 @@ class Clock:
         return self.count >= 2 and self._unevenness() <= slack
 
     def had(self, steps: Floats) -> NDArray[np.bool_]:
-        """Which of these steps within its range were read. Of uneven ones, any may have been."""
+        """Which of these steps in its range were read. Of old uneven ones, any may have been."""
+        found = np.isin(steps, self._recent)
+        old = steps < self._recent[0]
         if not self.even:
-            return np.ones(len(steps), bool)
+            return np.asarray(found | old)
         strides = (self.last - steps) / self.stride
         rounding = 0.02 + np.abs(strides) * self._unevenness()
-        return np.asarray(np.abs(strides - strides.round()) <= rounding)
+        return np.asarray(found | (old & (np.abs(strides - strides.round()) <= rounding)))
 
     def _unevenness(self) -> float:
         """By what share the mean stride is longer than the shortest."""
@@ -66,11 +72,12 @@ class Clock:
 
     def is_clock(self, counts: Counts, announced: bool) -> bool:
         """A column that counts by ones may be an age or a position, unless its name agrees."""
-        if counts != Counts.PERHAPS:
+        if counts.is_named:
             return True
         if announced:
             return self.even and self.count >= 3
-        return self.even and self.strict and self.count >= _LONG and self.stride != 1
+        by_ones = self.stride == 1 and counts != Counts.UNNAMED
+        return self.even and self.strict and self.count >= _LONG and not by_ones
 
     def is_start(self, step: float, counts: Counts) -> bool:
         """Whether another run would begin there. Times of events begin near a point, not at it."""
@@ -92,24 +99,33 @@ class Clock:
         starts = self.is_start(step, counts)
         if announced:
             return Turn.NEW_RUN if starts else Turn.RESTART
+        if starts and self._begins_anew(ahead):
+            return Turn.NEW_RUN
+        return Turn.RESTART if not starts and self._replays(ahead) else Turn.DISORDER
+
+    def _begins_anew(self, ahead: Floats) -> bool:
+        """Whether steps from its start go on as its own did."""
         if not self.even:
             stays_back = self.count >= _ORDERLY and (ahead[:4] < self.last).all()
-            in_order = stays_back and (np.diff(ahead[:4]) >= 0).all()
-            if in_order and starts:
-                return Turn.NEW_RUN
-            replays = in_order and self.strict and counts == Counts.STEPS
-            return Turn.RESTART if replays else Turn.DISORDER
+            return bool(stays_back and (np.diff(ahead[:4]) >= 0).all())
         if not self.strict and self.count < 4:
-            return Turn.DISORDER
+            return False
         moves = np.diff(ahead)
         in_stride = (moves > 0) & (moves < 1.5 * self.stride)
         if not self.strict:
             in_stride |= moves == 0
-        if starts and (step == self.first or len(ahead) > 1):
-            comes_round = (moves < 0) & (ahead[1:] == self.first)
-            repeats = (in_stride | comes_round).all()
-            return Turn.NEW_RUN if repeats and self.count + len(ahead) >= 10 else Turn.DISORDER
-        replayed = in_stride[ahead[:-1] < self.last]
-        if self.strict and self.count >= _ORDERLY and len(replayed) and replayed.all():
-            return Turn.RESTART
-        return Turn.DISORDER
+        comes_round = (moves < 0) & (ahead[1:] == self.first)
+        enough = self.proved or self.count + len(ahead) >= 10
+        near_enough = ahead[0] == self.first or len(ahead) > 1
+        return bool((in_stride | comes_round).all() and enough and near_enough)
+
+    def _replays(self, ahead: Floats) -> bool:
+        """Whether steps that were read come again one by one: four, or all up to the last."""
+        if not self.strict or self.count < _ORDERLY:
+            return False
+        again = ahead[:4][ahead[:4] <= self.last]
+        moves = np.diff(again)
+        in_order = (moves > 0).all() and (not self.even or (moves < 1.5 * self.stride).all())
+        complete = len(again) == len(ahead[:4]) > 1 or again[-1] == self.last
+        known = self.even or again[0] >= self._recent[0]
+        return bool(in_order and complete and known and self.had(again).all())

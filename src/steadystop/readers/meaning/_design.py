@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from steadystop.readers._block import Floats, Ints
-from steadystop.readers.table._columns import ColumnSelection, Counts
+from steadystop.readers.table._columns import ColumnSelection
 
 _OFTEN = 8
 
@@ -50,7 +50,7 @@ class Design:
 
     def _numbers_the_rows(self) -> bool:
         """Whether it counts within a run, as a day or a customer does."""
-        unclocked = self._selection.counts == Counts.PERHAPS
+        unclocked = not self._selection.counts.is_named
         return bool(unclocked and np.mean(np.diff(self._codes) == 1) >= 0.6)
 
     def _is_crossed(self, steps: Floats) -> bool:

@@ -32,7 +32,7 @@ class Hints(Stage):
     @np.errstate(all="ignore")
     def close(self) -> None:
         sample, self._sample = self._sample, None
-        if not sample:
+        if not sample or self.request.replicated:  # which has neither option
             return
         given = {self.table.columns.found.get(name) for name in self.request.wanted}
         others = [name for name in self.table.columns.seen if name not in given]

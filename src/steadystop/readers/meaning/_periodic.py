@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from steadystop._errors import InputError
 from steadystop.readers._rules import Rule
 from steadystop.readers.meaning._stage import Sampling
 from steadystop.readers.table._rows import Rows
@@ -38,6 +39,11 @@ class Periodic(Sampling):
             values = rows.measures.get(name, np.empty(0))
             turns = np.nan_to_num((values - centre) / period, posinf=0)
             values -= period * turns.round()
+            if turns.round().any() and self.request.replicated:
+                raise InputError(
+                    f"{name!r} is periodic and crosses the end of its range, which replications "
+                    "would not cut alike. Print its cos and sin, or give a --formula of events."
+                )
             if turns.round().any():
                 span = f"{centre - period / 2:.4g} to {centre + period / 2:.4g}"
                 remark = f"{name!r} is periodic, and its values are taken from {span}"
@@ -45,6 +51,6 @@ class Periodic(Sampling):
             if (np.abs(turns - turns.round()) > 0.45).any():
                 self.notes.add(
                     f"{name!r} is periodic and goes all the way round, so its mean depends on "
-                    "where the circle is cut; rather give --above, or --formula with cos and sin"
+                    "where the circle is cut; rather give --above, or print its cos and sin"
                 )
         return rows

@@ -17,6 +17,7 @@ from steadystop.readers.table._rows import Marks, Rows
 from steadystop.readers.table._table import Table
 
 MAX_RUNS, MAX_GROUPS = 100_000, 1_000
+_PATIENCE = 10_000  # rows
 _DROPPED = -1  # in place of a run's number
 
 
@@ -41,20 +42,31 @@ class Runs(Stage):
         self.group_names: list[str] = []  # such as "scenario=base"
         self._runs: dict[tuple[float, ...], _Run] = {}
         self._held: Rows | None = None
-        self._trusting = True
 
     def take(self, rows: Rows) -> Iterator[Rows]:
         if self._held and self._held.same_table(rows):
             rows, self._held = self._held.followed_by(rows), None
         yield from self.release()
-        end = len(rows)
-        if self._trusting:  # a step that goes back waits for the rows that explain it
-            latest = [run.latest for run in self._runs.values()] if len(self._runs) == 1 else []
-            tail = np.append(latest, rows.steps[-AHEAD:])[-AHEAD:]
-            falls = np.flatnonzero(np.diff(tail) < 0)
-            end -= len(tail) - 1 - falls[0] if len(falls) else 0
+        end = self._first_in_doubt(rows)
         self._held = rows[end:]
         yield from self._sort(rows, end)
+
+    def _first_in_doubt(self, rows: Rows) -> int:
+        """A step that goes back waits for the next rows of its run, but not for ever."""
+        end = len(rows)
+        if rows.selection.counter is None:
+            return end
+        keys = _keys(rows)
+        for part in parts_by_key(keys):
+            run = self._runs.get(tuple(keys[:, part][:, 0].tolist()))
+            if run and not run.trusted:
+                continue
+            places = range(len(rows))[1 - AHEAD :] if isinstance(part, slice) else part[1 - AHEAD :]
+            steps = np.append(run.latest if run else math.nan, rows.steps[part][-AHEAD:])
+            falls = np.diff(steps)[-len(places) :] < 0
+            if falls.any() and len(rows) - places[int(falls.argmax())] < _PATIENCE:
+                end = min(end, places[int(falls.argmax())])
+        return end
 
     def release(self) -> Iterator[Rows]:
         held, self._held = self._held, None
@@ -64,15 +76,13 @@ class Runs(Stage):
     def _sort(self, rows: Rows, end: int) -> Iterator[Rows]:
         """Number the rows up to `end`. Those below it only lend evidence."""
         selection = rows.selection
-        slots = list(selection.by.values())
         if rows.labelled and selection.label is not None:
-            slots.append(selection.label)
             empty = np.flatnonzero(np.isnan(rows.values[selection.label, :end]))
             if len(empty):
                 yield from self._sort(rows, empty[0])
                 line = rows.lines[empty[0]]
                 raise InputError(f"line {line}: the cell that names the replication is empty.")
-        keys = np.where(np.isnan(rows.values[slots]), math.inf, rows.values[slots])
+        keys = _keys(rows)
         runs, groups = np.zeros((2, len(rows)), np.int32)
         for part in parts_by_key(keys) if end else ():
             count = end if isinstance(part, slice) else int(np.searchsorted(part, end))
@@ -110,7 +120,6 @@ class Runs(Stage):
         if rows.selection.counter is not None and run.trusted:
             run = self._follow_counter(key, run, rows, numbers[:count])
         run.origin = rows.origin
-        self._trusting = run.trusted
         return numbers
 
     def _follow_counter(self, key: tuple[float, ...], run: _Run, rows: Rows, numbers: Ints) -> _Run:
@@ -130,13 +139,14 @@ class Runs(Stage):
                 past = np.count_nonzero(steps[start:end] <= run.clock.last)
                 old = slice(start, start + int(past))
                 # No stretch of time can be lived twice, whatever its steps.
-                again = run.clock.had(steps[old]) | (selection.time is not None)
+                in_time = selection.time is not None or not run.clock.even
+                again = run.clock.had(steps[old]) | in_time
                 numbers[old][again] = _DROPPED
                 self.notes.skip(Rule.RESTART, int(rows.lines[start]), count=int(again.sum()))
                 start = old.stop
                 run.replaying = start == end
             run.clock.extend(steps[start:end])
-        if selection.counts != Counts.PERHAPS or run.clock.count >= AHEAD:
+        if selection.counts.is_named or run.clock.count >= AHEAD:
             self.counter = selection.names[selection.counter or 0]
         return run
 
@@ -175,7 +185,8 @@ class Runs(Stage):
             run.clock = Clock()
         elif turn == Turn.NEW_RUN:
             self.notes.apply(Rule.NEW_RUN, f"where {name!r} starts again, another run begins")
-            return self._start(key, rows.origin)
+            run = self._start(key, rows.origin)
+            run.clock = Clock(proved=True)
         elif turn == Turn.DISORDER:
             run.trusted = False
             if counts == Counts.STEPS or (
@@ -183,10 +194,19 @@ class Runs(Stage):
             ):
                 self.notes.add(
                     f"{name!r} goes back at {self.notes.place(rows.lines[at])}; every row counts, "
-                    "in its order. If they are of several runs, use --replication-column",
+                    "in its order. If they are of several runs, use --replication-column"
+                    + ("" if counts.is_named else ", or name this column `step` with --header"),
                     about="order",
                 )
         return run
+
+
+def _keys(rows: Rows) -> Floats:
+    """What says which group and run a row is of, with a column for each row."""
+    slots = list(rows.selection.by.values())
+    if rows.labelled and rows.selection.label is not None:
+        slots.append(rows.selection.label)
+    return np.where(np.isnan(rows.values[slots]), math.inf, rows.values[slots])
 
 
 def parts_by_key(keys: Floats | Ints) -> list[slice | Ints]:

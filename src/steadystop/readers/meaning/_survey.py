@@ -8,7 +8,6 @@ from steadystop.readers._block import Floats, Ints
 from steadystop.readers._names import fold, last_word
 from steadystop.readers._rules import Rule
 from steadystop.readers.meaning._stage import Sampling
-from steadystop.readers.table._columns import Counts
 from steadystop.readers.table._rows import Rows
 from steadystop.readers.table._table import Table
 
@@ -39,7 +38,7 @@ class Survey(Sampling):
             selection = rows.selection
             for name, values in rows.measures.items():
                 parts[name].append([values, rows.runs])
-            if selection.counter is not None and selection.counts != Counts.PERHAPS:
+            if selection.counter is not None and selection.counts.is_named:
                 named.add(selection.names[selection.counter])
         parts.pop(self.table.columns.found.get(self.request.weights or "", ""), None)
         faults = self.table.values.faults

@@ -35,6 +35,7 @@ class PlainTable(Parser):
         self.numeric: list[bool] = []  # whether each field should hold a value
         self.last = ""  # the latest row
         self._open: list[tuple[int, str]] = []  # the lines of a quoted field that has not ended
+        self._plain_bytes = 0
         self._doubt = (b"", 0)  # the latest piece, and the start of its next doubtful line
         table.values.numbers = NumberReader(separator, table.request.decimal)
 
@@ -110,8 +111,9 @@ class PlainTable(Parser):
         end = self._next_doubt(data, start) if kinds[0] <= _scan.TEXT else len(data)
         table.reserve_for(data, start, end)
         first = table.filled
-        fields = _bulk.Fields(self.separator, mark, kinds, table.values.labels)
+        fields = _bulk.Fields(self.separator, mark, kinds, table.values.labels, self._plain_bytes)
         stop, last = _bulk.parse(data, start, end, fields, table.matrix, first)
+        self._plain_bytes = self._plain_bytes + stop - start if stop == len(data) else 0
         if last > first:
             table.accept(last, number)
             self.last = data[data.rfind(b"\n", 0, stop - 1) + 1 : stop - 1].decode("latin-1")

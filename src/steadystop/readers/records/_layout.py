@@ -79,7 +79,7 @@ def table_layout(
     width = len(shape.forms)
     rank = (1 - shape.words / width, -_fields.SEPARATORS.index(shape.separator))
     if isinstance(request.header, int) and request.header:
-        names = header_names(held[0][1], shape.separator, width, 0, sure=True)
+        names = _names_of(held[0][1], shape, rows, sure=True, aligned=request.plain)
         return Layout((1 + bool(names[0]), *rank), shape, names, 1, 0) if names else None
     if request.header:
         names = list(request.header)
@@ -142,6 +142,21 @@ def _find_header(
     return max(options)[1:] if options else None
 
 
+def _names_of(
+    text: str, shape: RowShape, rows: list[list[str]], sure: bool = False, aligned: bool = False
+) -> list[str] | None:
+    """A header's names for these rows. Unless they are `aligned`, one field may lack a name."""
+    separator, width = shape.separator, len(shape.forms)
+    if separator != SPACE and not rows[0][-1]:  # the rows end in a separator
+        names = header_names(text + separator, separator, width, sure=sure)
+        if names:
+            return names
+    if aligned:
+        return header_names(text, separator, width, sure=sure)
+    unnamed = headers.unnamed_field(text, separator, rows[:8])
+    return header_names(text, separator, width, unnamed, sure, shape.tag)
+
+
 def _as_header(
     text: str, between: list[str], chosen: list[str], shape: RowShape, rows: list[list[str]]
 ) -> list[str] | None:
@@ -149,10 +164,7 @@ def _as_header(
     separator, width = shape.separator, len(shape.forms)
     if separator == SPACE and {"=", ":"} & set(text.split()) and record(text):
         return None  # a setting
-    unnamed = headers.unnamed_field(text, separator, rows[:8])
-    names = header_names(text, separator, width, unnamed, tag=shape.tag)
-    if separator != SPACE and not rows[0][-1]:
-        names = header_names(text + separator, separator, width) or names
+    names = _names_of(text, shape, rows)
     if names is None:
         return None
     words = between[0].lstrip("# ").split() if len(between) == 1 else []

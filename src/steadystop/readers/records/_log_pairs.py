@@ -12,8 +12,10 @@ from steadystop.readers.records._parser import STATISTIC
 from steadystop.readers.records._templates import Templates
 from steadystop.readers.table._columns import TAG
 from steadystop.readers.table._table import Table
+from steadystop.readers.text._encoding import decode
 
 _SUMMING = re.compile(rf"\b({STATISTIC}|final|initial|starting|best|running|progress)\b", re.I)
+_MOST_KINDS = 50  # with more, the words are names or the like, and tell no kinds apart
 _REGULAR = 8  # so many lines of a kind are no setting or result
 
 
@@ -31,7 +33,8 @@ class LogPairs(NamedRows):
         self._summed: set[str] = set()  # the names so far, below the heading of a summary
         self._templates = Templates(table)
         self._rows = 0
-        for found in sorted(sample, key=lambda found: len(_summing_words(found.kind))):
+        self._latest = ""  # line of data
+        for found in sorted(sample, key=lambda found: len(_summing_words(found.lead))):
             often = 2 * self._counts[found.kind] >= self._counts[usual]
             if self.request.match or (often and not self._sums_up(found)):
                 self._admit(found)
@@ -57,6 +60,8 @@ class LogPairs(NamedRows):
             return start, number
         stop, count = self._templates.read(data, start, number)
         self._rows += count
+        if count:
+            self._latest = decode(data[data.rfind(b"\n", 0, stop - 1) + 1 : stop - 1])
         return stop, number + count
 
     def close(self) -> None:
@@ -65,6 +70,8 @@ class LogPairs(NamedRows):
     def _admit(self, found: Record) -> None:
         """Kinds that share a name, as `train loss=1` and `test loss=2` do, get a `TAG`."""
         if found.kind not in self._kinds:
+            if len(self._kinds) == _MOST_KINDS:
+                return
             for kind, names in self._kinds.items():
                 reordered = kind.words == found.kind.words and names == found.fields.keys()
                 if not reordered and self._measured(names & found.fields.keys()):
@@ -74,7 +81,7 @@ class LogPairs(NamedRows):
     def _tell_apart(self, old: LineKind, new: LineKind) -> None:
         self._tagged = True
         self._templates.forget()
-        if old.words == new.words:
+        if old.words == new.words and old.first != new.first:
             for kind in old, new:
                 self._tags[kind] = f"{kind.words} {kind.first}".strip()
         if not has_names([TAG], self.request.keys):
@@ -100,11 +107,11 @@ class LogPairs(NamedRows):
 
     def _sums_up(self, found: Record) -> bool:
         """`mean wait=2.5` among lines of `wait=3.1` is no observation."""
-        words = _summing_words(found.kind)
+        words = _summing_words(found.lead)
         if not words or self._brings_wanted(found):
             return False
         for kind, names in self._kinds.items():
-            extra = words - _summing_words(kind)
+            extra = words - _summing_words(kind.words)
             # Beside `kinetic energy`, `total energy` is another quantity.
             if not set(kind.words.split()) <= set(found.kind.words.split()):
                 extra -= {"total"}
@@ -125,19 +132,25 @@ class LogPairs(NamedRows):
     def _end_strangers(self, are_data: bool) -> None:
         strangers, self._strangers = self._strangers, []
         for found, text, number in strangers:
-            reordered = not found.kind.words and set(found.fields) in self._kinds.values()
-            if are_data or reordered:
+            words_differ = found.kind.words and len(self._kinds) < _MOST_KINDS
+            if are_data or (not words_differ and set(found.fields) in self._kinds.values()):
                 self._take(found, text, number)
             else:
                 self._skip(found, text, number)
 
     def _skip(self, found: Record, text: str, number: int) -> None:
-        if self._sums_up(found):
+        self.below_heading = False  # this is what it announced
+        sums_up = self._sums_up(found)
+        if sums_up:
             self.notes.skip(Rule.SUMMARY, number, text)
-            return
-        self.skip_line(text, number, first=self._rows < 2)
+        else:
+            self.skip_line(text, number, first=self._rows < 2)
         shared = found.fields.keys() & set().union(*self._kinds.values())
-        if not (self._rows and self._measured(shared)):
+        if not self.request.named_columns and len(found.fields) > 1:
+            shared -= {kind.first for kind in self._kinds if len(self._kinds[kind]) > 1}  # counters
+        # A `final` value that keeps coming may be the result of an inner loop.
+        is_statistic = sums_up and _summing_words(found.lead) != {"final"}
+        if is_statistic or not (self._rows and self._measured(shared)):
             return
         self._unplaced[found.kind] += 1
         if self._unplaced[found.kind] == _REGULAR:
@@ -146,15 +159,29 @@ class LogPairs(NamedRows):
                 f"lines such as line {number} ({text.strip()[:60]!r}) have a measured name too, "
                 f"but are unlike those that were read. {TRY_MATCH}",
             )
+        if sums_up:
+            return
         self.notes.add(
             f"{self.notes.place(number)} has a measured name, but is unlike the lines of data "
             "and is skipped; to say which lines count, use --match",
             about="unlike",
         )
 
+    def _counts_on(self, found: Record) -> bool:
+        """Whether the first of several fields is a whole number, and larger than it last was."""
+        latest = record(self._latest, self.request.phrases)
+        steps = [its.fields.get(found.kind.first, "") for its in (latest, found) if its]
+        if len(found.fields) < 2 or len(steps) < 2 or not all(map(str.isdecimal, steps)):
+            return False
+        return float(steps[0]) < float(steps[1])
+
     def _take(self, found: Record, text: str, number: int) -> None:
         # A summary ends where one of its names comes again.
-        if self.below_heading and self._summed.isdisjoint(found.fields):
+        if (
+            self.below_heading
+            and self._summed.isdisjoint(found.fields)
+            and not self._counts_on(found)
+        ):
             self._summed.update(found.fields)
             self.notes.skip(Rule.SUMMARY, number, text)
             return
@@ -164,8 +191,9 @@ class LogPairs(NamedRows):
         tag = {TAG: found.fields.get(TAG, self._tag(found.kind))} if self._tagged else {}
         self.put(found.fields | tag, number, [found.owner, *tag])
         self._rows += 1
+        self._latest = text
         self._templates.learn(text, found, self.forms)
 
 
-def _summing_words(kind: LineKind) -> set[str]:
-    return set(_SUMMING.findall(kind.words.casefold()))
+def _summing_words(words: str) -> set[str]:
+    return set(_SUMMING.findall(words.casefold()))

@@ -10,19 +10,19 @@ from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
 from steadystop.readers.records._delimited import NUMBERS, PlainTable
 from steadystop.readers.records._headers import all_units, all_words, filled, header_names
+from steadystop.readers.records._inner_loop import FRACTION, InnerLoop
 from steadystop.readers.records._pairs import record
 from steadystop.readers.records._parser import STATISTIC, heading
 from steadystop.readers.records._structure import Structure
 from steadystop.readers.table._columns import ColumnSelection
 from steadystop.readers.table._fields import ALARM, COMMENT, SPACE, is_missing, is_text, split
-from steadystop.readers.table._quantities import Form, is_word, rejoin
+from steadystop.readers.table._quantities import Form, form, is_word, rejoin
 from steadystop.readers.table._table import Table
 
 _DAMAGED = re.compile(r"[-+]?\d[-+\d,dD]*+[.eE][-+\d.,eEdD]*+|#[A-Z/0]+[!?]|\*\*+")
 _SUMMARY = re.compile(rf'[\s,;|"]*({STATISTIC}):?"?(\s|[,;|]|$)', re.I)
 _EVENT = re.compile(r"[a-z]{3,}(ed|ing)|done|ok|complete")  # as in `step finished`
 _THOUSANDS = re.compile(r"(?<![^ -])\d{1,3} (?=\d{3}\b)")
-_FRACTION = re.compile(r"\d\.\d")
 _RULED = re.compile(r"\|( ?:?-++:? ?\|)++")  # below a Markdown header
 
 
@@ -40,14 +40,15 @@ class LogTable(PlainTable):
     def __init__(self, table: Table, separator: str = SPACE) -> None:
         super().__init__(table, separator)
         self.structure = Structure(table, separator)
+        self._inner_loop = InnerLoop(table)
         self.labels: set[str] = set()  # first fields that are known to label data
         self.lost: InputError | None = None  # while rows come under a header that may be none
         self._above: deque[tuple[int, str]] = deque()  # text since the latest row
         self._searched = (0, 0)  # for a header: up to which line, and of which width
         self._statistics: list[tuple[list[str], str, int]] = []  # rows labelled so, since then
         self._summing = False  # a summary has come since then
-        self._foreign = False  # the rows now are of a table whose names are not known
-        self._unnamed = 0  # such rows so far
+        self._before_text: list[str] = []  # the row above the text, while those below are unlike it
+        self._unlike = 0  # such rows
         self._strays = 0  # lines of text with a fraction in them
         self._split_numbers = 0  # rows whose blanks may mark thousands
         self._count_before = table.count
@@ -58,7 +59,7 @@ class LogTable(PlainTable):
         self.lost = None
 
     def needs_lines(self) -> bool:
-        in_doubt = self._above or self._statistics or self._summing or self._foreign
+        in_doubt = self._above or self._statistics or self._summing or self._before_text
         marked = self.paused or self.header or self.tag or self.hashed or self.below_heading
         return bool(super().needs_lines() or in_doubt or marked or self.structure.learning)
 
@@ -73,22 +74,18 @@ class LogTable(PlainTable):
     def _check_share(self, read: int) -> None:
         """Refuse to call a table the data if too much below it could be, too."""
         unread = self.structure.unread
-        if self.fixed or self.notes.known or not read:
+        if self.structure.settled or self.request.named_columns or not read:
             return
-        if self.request.named_columns:
-            advice = "If they are, give --header."
-            in_doubt = 2 * self._unnamed > read
-        else:
-            advice = "Choose a column by name with --column."
-            among_prose = self.wordy and self._strays > max(read / 10, 20)
-            unread = max(unread, self._strays) if among_prose else unread
-            in_doubt = among_prose or unread > 2 * read or 2 * self._unnamed > read
-        if in_doubt:
-            raise RuleError(
-                Rule.MOSTLY_UNREAD,
-                f"the first table has {read:,} rows, and {unread:,} lines with numbers do not seem "
-                f"to be its rows. They may be the data. {advice} Or: {TRY_MATCH}",
-            )
+        if self.wordy and self._strays > max(read / 10, 20):
+            unread = max(unread, self._strays)
+        elif unread <= 2 * read:
+            return
+        raise RuleError(
+            Rule.MOSTLY_UNREAD,
+            f"the first table has {read:,} rows, and {unread:,} lines with numbers do not seem to "
+            f"be its rows. They may be the data. Choose a column by name with --column. Or: "
+            f"{TRY_MATCH}",
+        )
 
     def place(self, fields: list[str], text: str, number: int) -> None:
         if self.header and len(fields) == len(self.header):
@@ -157,7 +154,8 @@ class LogTable(PlainTable):
     def _hold(self, text: str, number: int) -> None:
         """Keep a line that is no row until the next row shows whether it was a header."""
         self._above.append((number, text))
-        self._strays += bool(_FRACTION.search(text))
+        self._strays += bool(FRACTION.search(text))
+        self._inner_loop.other_line(text, is_numbers=False)
         self._settle(20)
 
     def _settle(self, keep: int) -> None:
@@ -193,9 +191,9 @@ class LogTable(PlainTable):
         # `Summary of run 2` is a title like any other.
         self.below_heading &= any(re.search("average|mean|fluct", heading(x)) for x in between)
         self._end_statistics()
-        self._foreign = False
+        self._before_text = []
         if self._is_same_header(names):
-            self.structure.begin_again(between, number)
+            self._begin_again(number)
             self.table.mark("header")
             return
         old_names, old_measures = self.names, self.table.selection.measures
@@ -204,12 +202,16 @@ class LogTable(PlainTable):
             self.table.use(ColumnSelection())  # an unrelated table, such as timings
         shares = not set(old_measures).isdisjoint(self.table.selection.measures)
         if shares and fold(old_names[0]) not in map(fold, names):
-            self.structure.begin_again(between, number, rival=True)
+            self._begin_again(number, renamed=True)
         if not self.table.selection.take:
             self.lost = InputError(
                 f"line {number} ({text.strip()[:60]!r}) seems to head a table without "
                 "the chosen columns. If it is no header, give the real one with --header."
             )
+
+    def _begin_again(self, number: int, renamed: bool = False) -> None:
+        if not self.structure.settled:
+            self._inner_loop.begin_again(number, renamed)
 
     def _is_new_header(self, text: str, names: list[str], fields: list[str]) -> bool:
         """Whether a line of as many words as the next row has fields is a header, or chatter."""
@@ -228,6 +230,9 @@ class LogTable(PlainTable):
             return wanted or bare
         if self.structure.counted:  # below mere chatter the counter goes on
             return not self._counts_on(fields) or (bare and wanted)
+        other_forms = list(map(form, fields)) != list(map(form, split(self.last, self.separator)))
+        if self.structure.rows < 8 and other_forms and len(names) > 2:
+            return True  # a few rows of other numbers, such as settings, stood above
         return bare and (wanted or not any(map(_EVENT.fullmatch, names)))
 
     def _counts_on(self, fields: list[str], strictly: bool = False) -> bool:
@@ -256,6 +261,7 @@ class LogTable(PlainTable):
             self._hold(text, number)
         elif misfit and (self.separator == SPACE or len(fields) == 1 or self.lost):
             self.structure.other_line(fields)
+            self._inner_loop.other_line(text, is_numbers=True)
             wordy = any(map(is_word, fields))
             self.notes.skip(Rule.NOT_DATA if wordy else Rule.MISSHAPEN, number, text)
             if not wordy and self.separator == SPACE:
@@ -281,32 +287,49 @@ class LogTable(PlainTable):
         is_header = any(fold(a) == fold(b) for a, b in zip(fields, self.names, strict=True))
         return not good and (len(expected) > 1 or is_header)
 
-    def _judge_return(self, fields: list[str], number: int) -> None:
-        """Whether a row below other lines belongs to the table."""
-        if self._counts_on(fields) and not self._foreign:
+    def _doubt_rows_below(self, fields: list[str], number: int) -> None:
+        """The first row below text does not carry on a counter, so it may begin another table."""
+        self._before_text = self._before_text or split(self.last, self.separator)
+        if not self.structure.counted:
             return
-        self._foreign = self.structure.is_other_table(split(self.last, self.separator), fields)
-        if self.structure.counted and not self._counts_on(fields):
-            between = [line for _, line in self._above]
-            self._foreign |= self._may_be_header(between[-1], len(fields))
-            self.structure.begin_again(between, number)
+        self._begin_again(number)
+        line, text = self._above[-1]
+        names = header_names(text, self.separator, len(fields)) or []
+        if len(names) > 2 and all_words(names) and not re.search("run|start", text, re.I):
+            self._note_other_table(line)
 
-    def _may_be_header(self, text: str, width: int) -> bool:
-        """Whether a comment has a word for each field, and does not tell of another run."""
-        names = header_names(text, self.separator, width) or []
-        tells = any(map(_EVENT.fullmatch, names)) or re.search("run|start|chain|rep", text, re.I)
-        return len(names) > 1 and bool(COMMENT.match(text)) and all_words(names) and not tells
+    def _compare(self, fields: list[str], number: int) -> None:
+        """One odd row is a weak sign, but several in a row are no part of the table."""
+        if not self.structure.is_unlike(self._before_text, fields):
+            self._before_text, self._unlike = [], 0
+            return
+        self._note_other_table(number)
+        self._unlike += 1
+        if self._unlike == 5:
+            raise RuleError(
+                Rule.LATER_TABLE,
+                f"the rows from line {number - 4} on follow text and are unlike those above it, so "
+                f"they seem to be another table. If they count too, give --header. Or: {TRY_MATCH}",
+            )
+
+    def _note_other_table(self, line: int) -> None:
+        self.notes.add(
+            f"another table may begin at {self.notes.place(line)}, but its rows count as the "
+            "first one's; to say which lines do, use --match",
+            about="another table",
+        )
 
     def _row(self, fields: list[str], text: str, number: int) -> None:
-        if self._above and self.last and not self.fixed:
-            self._judge_return(fields, number)
-        self._settle(0)
-        if self._foreign or not self.table.selection.take:
+        if not self.table.selection.take:
+            self._settle(0)
             self.structure.other_line(fields)
+            self._inner_loop.other_line(text, is_numbers=True)
             self.notes.skip(Rule.OTHER_ROWS, number, text)
-            self._unnamed += self._foreign
-            self.last = self.last if self._foreign else text
+            self.last = text
             return
+        if self._above and self.last and not (self.structure.settled or self._counts_on(fields)):
+            self._doubt_rows_below(fields, number)
+        self._settle(0)
         below_heading, self.below_heading = self.below_heading, False
         if below_heading and not self._counts_on(fields, strictly=True):
             self.notes.skip(Rule.SUMMARY, number, text)
@@ -323,5 +346,7 @@ class LogTable(PlainTable):
             self.labels.add(held[0][0].casefold())
             super().place(*held)
         self._statistics, self._summing = [], False
-        self.structure.row(fields, number)
+        if self._before_text:
+            self._compare(fields, number)
+        self.structure.row(fields, number, typical=not self._unlike)
         super().place(fields, text, number)

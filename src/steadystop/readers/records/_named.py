@@ -21,6 +21,7 @@ class NamedRows(Parser):
     def __init__(self, table: Table) -> None:
         super().__init__(table)
         self.forms: dict[str, Form] = {}
+        self._early: dict[str, str] = {}  # the latest fields, until all the wanted names have come
         table.values.numbers = NumberReader(SPACE, table.request.decimal)
 
     def put(self, fields: Mapping[str, str], number: int, labels: Collection[str] = ()) -> None:
@@ -32,11 +33,19 @@ class NamedRows(Parser):
                 raise InputError(f"line {number}: more than {MAX_NAMES:,} names, the limit.")
             traits = self.traits._replace(sparse=True)
             self.table.select(list(self.forms), list(self.forms.values()), traits)
-        names = list(self.forms)
-        if self.table.selection.take:
-            self.table.add_row([fields.get(names[at]) for at in self.table.selection.take], number)
-        else:
+        selection = self.table.selection
+        if not selection.take:
+            self._early |= fields
             self.notes.skip(Rule.OTHER_ROWS, number)
+            return
+        names = list(self.forms)
+        # A label or a time may have come ahead of the first measure.
+        labels_above = {k: v for k, v in self._early.items() if k not in selection.measures}
+        self._early = {}
+        if labels_above.keys() & set(selection.names):
+            self.table.add_row([labels_above.get(names[at]) for at in selection.take], number)
+            self.notes.unskip(Rule.OTHER_ROWS)  # it is counted again, as a row that lends
+        self.table.add_row([fields.get(names[at]) for at in selection.take], number)
 
 
 class MatchParser(NamedRows):

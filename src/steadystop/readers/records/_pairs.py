@@ -21,6 +21,7 @@ _VALUE = (
     rf"(?: (?:{UNIT}){_END}(?!\s*+[=:]))?"
 )
 _PHRASE = rf"{_WORD}(?: {_WORD}){{0,3}}"
+_HASH = re.compile(r"\b(?=[a-f-]{0,40}\d)[\da-f][\da-f-]{5,}+\b", re.I)
 _OWNER = re.compile(r"\[?([A-Za-z]{2,40}) (\d+)[:\]] ")
 _MORE_NUMBERS = re.compile(r"(?:\s++[-+]?[\d.]++(?:[eE][-+]?\d++)?+(?!\S)){2}")
 _SCALAR = re.compile(r"\b(?:np|numpy)\.\w++\(([^()]*+)\)")  # as numpy prints one in a dict
@@ -38,6 +39,7 @@ class Record(NamedTuple):
     kind: LineKind
     fields: dict[str, str]
     owner: str = ""  # the last field, if it stands first, as `server` does in `server 2: wait=1`
+    lead: str = ""  # the words ahead of the first pair
 
 
 def record(text: str, phrases: tuple[str, ...] = ()) -> Record | None:
@@ -55,8 +57,9 @@ def record(text: str, phrases: tuple[str, ...] = ()) -> Record | None:
 
 
 def _kind(rest: str, first: str) -> LineKind:
-    # Quantum ESPRESSO marks the last line of an inner loop with `!`.
-    return LineKind(" ".join(re.findall(r"^!|[^\W\d]{2,}", rest)), first)
+    """Hashes are no words. VASP and Quantum ESPRESSO end an inner loop by spacing, or by `!`."""
+    words = re.findall(r"^!|[^\W\d]{2,}(?: +[^\W\d]{2,})*", _HASH.sub("\0", rest))
+    return LineKind(" ".join(words), first)
 
 
 def _object(text: str, prefix: str) -> Record | None:
@@ -68,7 +71,8 @@ def _object(text: str, prefix: str) -> Record | None:
             found = _DECODER.decode(
                 _PYTHON.sub(_as_json, _SCALAR.sub(r"\1", text)) if python else text
             )
-            return Record(_kind(prefix, JSON), dict(_flatten(found, "")))
+            kind = _kind(prefix, JSON)
+            return Record(kind, dict(_flatten(found, "")), lead=kind.words)
         except (ValueError, RecursionError):
             continue
     return None
@@ -107,7 +111,7 @@ def _marked_pairs(text: str, names: str) -> tuple[dict[str, str], str]:
         if mark == ":" and (not field or is_word(field) or _MORE_NUMBERS.match(text, pair.end())):
             return pair[0]
         fields[f"{name} ({len(fields) + 1})" if name in fields else name] = field
-        return ""
+        return "\0"
 
     return fields, _pair(names).sub(take, text)
 
@@ -132,7 +136,8 @@ def _pairs(text: str, phrases: tuple[str, ...]) -> Record | None:
     if not fields:
         return None
     kind = _kind(rest, next(iter(fields)))
+    lead = _kind(rest.partition("\0")[0], "").words
     owner = _OWNER.match(text)
     if owner and owner[1] not in fields:
-        return Record(kind, fields | {owner[1]: owner[2]}, owner[1])
-    return Record(kind, fields)
+        return Record(kind, fields | {owner[1]: owner[2]}, owner[1], lead)
+    return Record(kind, fields, lead=lead)

@@ -6,12 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from steadystop.readers._block import Floats
-from steadystop.readers._names import has_names
 from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
-from steadystop.readers.records._pairs import record
 from steadystop.readers.records._style import Style
-from steadystop.readers.table._columns import Counts
 from steadystop.readers.table._fields import SPACE, is_text, value_of
 from steadystop.readers.table._table import Table
 
@@ -19,7 +16,6 @@ _LEARNED, _FIELDS = 240, 20  # lines, and fields of each
 _TYPICAL = 20  # rows that show how the others are written
 _CYCLES = 6  # so many in step are no accident
 _NO_CHANCE = 1e-8
-_SHORT = 60  # lines of an inner loop
 
 
 class Structure:
@@ -29,12 +25,10 @@ class Structure:
         self._table = table
         self._separator = separator
         request = table.request
-        self._settled = bool(request.match or request.header is not None or table.notes.known)
+        self.settled = bool(request.match or request.header is not None or table.notes.known)
         self.stacked = 0  # lines of names above the rows, if several could be their header
         self._layouts: list[list[bool]] = []  # where the first lines below them have text
         self.unread = 0  # lines of numbers
-        self._unread_before = 0  # when the table last began again
-        self._loops: list[int] = []  # the lines at which it did, below other values
         self.begin_table()
 
     def begin_table(self) -> None:
@@ -51,7 +45,7 @@ class Structure:
 
     @property
     def learning(self) -> bool:
-        return not self._settled and len(self._firsts) < self._enough
+        return not self.settled and len(self._firsts) < self._enough
 
     @property
     def counted(self) -> bool:
@@ -61,17 +55,17 @@ class Structure:
             return False
         firsts = np.compress(self._is_row, self._firsts)
         rises = len(firsts) >= 8 and bool((np.diff(firsts[:8]) >= 0).all())
-        return rises or selection.counts != Counts.PERHAPS
+        return rises or selection.counts.is_named
 
     def counts_on(self, above: list[str], fields: list[str], strictly: bool) -> bool:
         move = value_of(fields[0]) - value_of(above[0]) if above else math.nan
         return self.counted and (move > 0 if strictly else move >= 0)
 
-    def row(self, fields: list[str], number: int) -> None:
+    def row(self, fields: list[str], number: int, typical: bool) -> None:
         if len(self._firsts) >= self._enough:
             return
         self.rows += 1
-        for style, field in zip(self._styles, fields, strict=False):
+        for style, field in zip(self._styles if typical else (), fields, strict=False):
             style.learn(field)
         self._firsts.append(value_of(fields[0]))
         self._is_row.append(True)
@@ -88,20 +82,23 @@ class Structure:
             self._firsts.append(value_of(fields[0]))
             self._is_row.append(False)
 
-    def is_other_table(self, above: list[str], fields: list[str]) -> bool:
-        """Whether a row below text, whose counter does not go on, is unlike those above it."""
+    def is_unlike(self, above: list[str], fields: list[str]) -> bool:
+        """Whether a measure is printed otherwise than `above`, or most of them are far off."""
         if self.rows < _TYPICAL:
             return False
-        counted = self.counted
-        for at, (style, field, latest) in enumerate(zip(self._styles, fields, above, strict=False)):
-            # Without a counter, a far value may well be what the text was about.
-            if style.is_other_format(field) or (counted and at and style.is_far(field, latest)):
-                return True
-        return False
+        selection = self._table.selection
+        slots = [slot for slot in range(len(selection.measures)) if slot != selection.counter]
+        places = [selection.take[slot] for slot in slots]
+        places = [at for at in places if at < min(_FIELDS, len(fields), len(above))]
+        if any(self._styles[at].is_other_format(fields[at]) for at in places):
+            return True
+        far = sum(self._styles[at].is_far(fields[at], above[at]) for at in places)
+        # Without a counter, far values may well be what the text was about.
+        return self.counted and 2 * far > len(places)
 
     def look_at(self, fields: list[str], number: int) -> None:
         """Below several lines of names, lines of values must not keep changing their layout."""
-        if not self.stacked or self._settled or len(self._layouts) == 2 * _CYCLES:
+        if not self.stacked or self.settled or len(self._layouts) == 2 * _CYCLES:
             return
         layout = [is_text(field) for field in fields]
         if 2 * sum(layout) < len(layout):
@@ -113,7 +110,7 @@ class Structure:
     def check_records(self) -> None:
         """Refuse rows that come in cycles, as the lines of a longer record do."""
         request = self._table.request
-        if self._settled or request.where or request.by:
+        if self.settled or request.where or request.by:
             return
         firsts = np.array(self._firsts)
         falls = np.count_nonzero(~(np.diff(firsts[self._is_row]) >= 0))
@@ -126,31 +123,6 @@ class Structure:
             as_headed = period <= self.stacked and _first_line_stands_out(cycles)
             if as_headed or (self._separator == SPACE and _one_line_counts(cycles)):
                 raise _several_lines(self._line, str(period))
-
-    def begin_again(self, between: list[str], number: int, rival: bool = False) -> None:
-        """A header or the counter comes again, below these lines.
-
-        It is a `rival` if it has a measured name under another counter.
-        """
-        if self._settled or len(self._loops) == _CYCLES:
-            return
-        chosen = self._table.request.named_columns
-        records = list(filter(None, map(record, between)))
-        rival = rival or any(has_names(list(found.fields), chosen) for found in records)
-        has_values = self.unread > self._unread_before or any(len(x.fields) > 1 for x in records)
-        self._unread_before = self.unread
-        if not rival and (chosen or not has_values):
-            return
-        self._loops.append(number)
-        lengths = np.diff(self._loops)
-        # Runs of a fixed length may each have a line of settings above them.
-        proved = len(lengths) >= 3 if rival else len(self._loops) == _CYCLES and np.ptp(lengths)
-        if proved and np.median(lengths) < _SHORT:
-            raise RuleError(
-                Rule.RIVAL_LINES,
-                f"up to line {number}, short tables alternate with other values, so they may be "
-                f"the iterations of an inner loop. {TRY_MATCH}",
-            )
 
 
 def _several_lines(line: int, count: str) -> RuleError:

@@ -23,6 +23,7 @@ class Fields(NamedTuple):
     mark: str | None
     kinds: tuple[int, ...]
     labels: Labels
+    plain_bytes: int  # since the latest line that was not; work beyond the next one is wasted
 
 
 def parse(
@@ -33,13 +34,8 @@ def parse(
         return _load(data, start, end, fields, out, row)
     mark = ord(fields.mark) if fields.mark else -1
     how = (ord(fields.separator), mark, np.array(fields.kinds, np.intc), fields.labels)
-    # The first lines show whether it is worth starting on later ones.
-    probe = data.find(b"\n", start + 4096, end) + 1 or end
-    start, row = _scan.scan(data, start, probe, *how, out, row)
-    if start < probe:
-        return start, row
     has_labels = min(fields.kinds) <= _scan.LABEL  # they need the interpreter
-    if has_labels or end - start < _WORTH_A_THREAD:
+    if has_labels or min(end - start, fields.plain_bytes) < _WORTH_A_THREAD:
         return _scan.scan(data, start, end, *how, out, row)
 
     middle = data.index(b"\n", (start + end) // 2) + 1
@@ -59,7 +55,7 @@ def parse(
 def _load(
     data: bytes, start: int, end: int, fields: Fields, out: Floats, row: int
 ) -> tuple[int, int]:
-    separator, mark, kinds, labels = fields
+    separator, mark, kinds, labels, _ = fields
     match = _plain_rows(separator, mark, kinds).match(data, start, end)
     if not match:
         return start, row

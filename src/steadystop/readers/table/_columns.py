@@ -39,6 +39,11 @@ class Counts(Enum):
     STEPS = "its name"
     TIME = "its name, or the user's option"
     PERHAPS = "it is the first column of numbers"
+    UNNAMED = "it is, and has no name that would speak against it"
+
+    @property
+    def is_named(self) -> bool:
+        return self not in (Counts.PERHAPS, Counts.UNNAMED)
 
 
 @dataclass(eq=False)
@@ -119,7 +124,7 @@ class Columns:
             chosen = _all_measures(names, roles)
         if traits.measures is None:
             for at, name in enumerate(names):
-                unchosen = "counter" if at == counter and counts != Counts.PERHAPS else "not chosen"
+                unchosen = "counter" if at == counter and counts.is_named else "not chosen"
                 self.roles.setdefault(name, roles.get(at, unchosen))
         self.roles |= dict.fromkeys(chosen.values(), "level" if traits.levels else "measure")
         if not chosen:
@@ -138,7 +143,7 @@ class Columns:
             selection.by[self.found[name]] = selection.add(keys[name], self.found[name])
         watched = parameters
         if traits.parameters is None:
-            clocks = (time, None if counts == Counts.PERHAPS else counter)
+            clocks = (time, None if not counts.is_named else counter)
             watched = [at for at in free if at not in clocks]
             watched = sorted(watched, key=lambda at: forms[at] != Form.TEXT)[:_MAX_WATCHED]
         selection.watched = {names[at]: selection.add(at, names[at]) for at in watched}
@@ -206,4 +211,5 @@ def _counter(
         return steps[0], Counts.STEPS
     if time in free:
         return time, Counts.TIME
-    return next((at for at in unlabelled[:1] if at in numbers), None), Counts.PERHAPS
+    first = next((at for at in unlabelled[:1] if at in numbers), None)
+    return first, Counts.UNNAMED if first == 0 and names[0] == "column 1" else Counts.PERHAPS

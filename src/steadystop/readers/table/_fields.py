@@ -104,7 +104,7 @@ class NumberReader:
 
     def __init__(self, separator: str, mark: str | None, fields: Iterable[str] = ()) -> None:
         self.mark = mark
-        self._separator = separator
+        self.separator = separator
         self._grouped = mark is not None  # whether the other mark is known to group thousands
         for field in fields:
             found = readings(field)
@@ -122,7 +122,7 @@ class NumberReader:
         if self.mark is None:
             if len(found) == 1:
                 self.mark = next(iter(found))
-            elif "," not in field or self._separator == ";":
+            elif "," not in field or self.separator == ";":
                 self.mark = "," if "," in field else "."
         self._grouped |= "." in field and "," in field
         if self.mark in found and (self.mark in field or self._grouped):

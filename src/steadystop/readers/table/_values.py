@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 
 from steadystop._errors import InputError
-from steadystop.readers._notes import Notes
+from steadystop.readers._notes import TRY_MATCH, Notes
 from steadystop.readers._request import ReadRequest
 from steadystop.readers._rules import Rule
 from steadystop.readers.table._dates import DateReader
@@ -53,7 +53,7 @@ class ValueReader:
         if math.isfinite(value):
             return value
         is_word = is_text(field) and not re.search(r"\*\*|^#", field)  # not an overflow or an error
-        if is_word and not self._is_chosen(name) and not self._request.plain:
+        if is_word and not self._is_chosen(name):
             self._notes.skip(Rule.BAD_CELL, line, field, what=f"cells with text in {name!r}")
             return math.nan
         return self.reject(field, name, line)
@@ -67,10 +67,14 @@ class ValueReader:
             f"{place} {line}: {field[:60]!r} in column {name!r} is not a finite number. "
             "To skip and count such values, use --nan-policy omit."
         )
+        if is_text(field) and self.numbers.separator == SPACE and place == "line":
+            message += f" If the line is no row: {TRY_MATCH}"
         return self._fail(name, InputError(message))
 
     def _is_chosen(self, name: str) -> bool:
-        return bool(self._request.columns) or name == self._found.get(self._request.weights or "")
+        return bool(self._request.columns or self._request.plain) or name == self._found.get(
+            self._request.weights or ""
+        )
 
     def _fail(self, name: str, error: InputError) -> float:
         if self._is_chosen(name) or self._request.replicated:

@@ -9,6 +9,7 @@ from typing import IO, Any
 from zipfile import ZipFile
 
 from steadystop._errors import InputError
+from steadystop.readers._notes import Notes
 from steadystop.readers.formats._format import library
 from steadystop.readers.formats.workbooks._cells import (
     BUILT_IN,
@@ -20,12 +21,17 @@ from steadystop.readers.formats.workbooks._cells import (
 )
 
 
-def xls_sheets(data: bytes) -> Sheets:
+def xls_sheets(data: bytes, notes: Notes) -> Sheets:
     if "EncryptedPackage".encode("utf-16-le") in data:
         raise InputError("the workbook has a password. Save it without one.")
-    xlrd = library("xlrd", "excel")
-    log = io.StringIO()  # or its warnings go to standard output
-    book = xlrd.open_workbook(None, log, file_contents=data, formatting_info=True, ragged_rows=True)
+    try:
+        xlrd = library("xlrd", "excel")
+        log = io.StringIO()  # or its warnings go to standard output
+        book = xlrd.open_workbook(
+            None, log, file_contents=data, formatting_info=True, ragged_rows=True
+        )
+    except Exception:  # calamine forgives more
+        return _calamine_sheets(io.BytesIO(data), notes)
     formats = {key: its.format_str or "" for key, its in book.format_map.items()}
     codes = [
         formats.get(its.format_key) or BUILT_IN.get(its.format_key, "") for its in book.xf_list
@@ -41,7 +47,7 @@ def xls_sheets(data: bytes) -> Sheets:
     return {its.name: partial(_grid, its.get_rows, text) for its in book.sheets()}
 
 
-def xlsb_sheets(file: IO[bytes], archive: ZipFile) -> Sheets:
+def xlsb_sheets(file: IO[bytes], archive: ZipFile, notes: Notes) -> Sheets:
     # calamine fills the rectangle, whose corner is in the sheet's record BrtWsDim.
     for part in archive.infolist():
         record = archive.open(part).read(1024).partition(b"\x94\x01\x10")[2]
@@ -49,7 +55,12 @@ def xlsb_sheets(file: IO[bytes], archive: ZipFile) -> Sheets:
             _, y, _, x = struct.unpack_from("<4I", record)
             check_size(f"the sheet in {part.filename}", y + 1, x + 1, part.file_size // 50)
     file.seek(0)
+    return _calamine_sheets(file, notes)
+
+
+def _calamine_sheets(file: IO[bytes], notes: Notes) -> Sheets:
     book = library("python_calamine", "excel").load_workbook(file)
+    notes.add("this workbook's error cells are read as empty; to see them, save it as .xlsx")
 
     def text(value: Any) -> str:
         # A time of 24 hours or more comes as a date just after the start of the calendar.
