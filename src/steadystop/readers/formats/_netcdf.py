@@ -17,7 +17,9 @@ from steadystop.readers._rules import Rule
 from steadystop.readers.formats._arrays import Array, table
 from steadystop.readers.formats._format import Format, library
 
-_RUNS = re.compile(r"(chain|run|rep|member|ens|reali[sz]ation|seed|walker)\w*|number", re.I)
+_RUNS = re.compile(
+    r"(chain|run|rep|member|ens|reali[sz]ation|seed|walker|trial|sim|sample)\w*|number", re.I
+)
 
 
 def as_text(file: IO[bytes], request: ReadRequest, notes: Notes) -> Iterator[bytes]:

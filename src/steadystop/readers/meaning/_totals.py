@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from steadystop.readers._block import Floats
 from steadystop.readers._rules import Rule
 from steadystop.readers.meaning._stage import Stage
 from steadystop.readers.table._rows import Rows
 from steadystop.readers.table._table import Table
+
+Flags = NDArray[np.bool_]
 
 _TAIL = 4  # rows at the end of a table that may sum it up
 _DIGITS = 1e-5  # so close an agreement is no chance
@@ -94,25 +97,32 @@ class Totals(Stage):
         values = row[: len(self._sums)]
         known = np.isfinite(values) & (self._counts >= 3)
         means = self._sums / np.maximum(self._counts, 1)
-        agreements = {
-            name: known & (np.abs(values - expected) <= 2e-3 * np.abs(expected))
-            for name, expected in (("sum", self._sums), ("mean", means))
-        }
-        if not any(map(np.any, agreements.values())):
-            return ""
-        spread = self._peaks - np.abs(means)
-        whole = values % 1 == 0
-        # A whole number is the sum by a chance of about one in its size.
-        exact = np.abs(values - self._sums) < np.where(whole, 0.5, 100 * _DIGITS * self._peaks)
-        is_sum = exact & (np.abs(values) > np.where(whole, 10, 2.5) * self._peaks)
-        is_sum &= ~whole | (np.abs(values) >= 100) | (self._counts >= 100)
-        is_mean = (np.abs(values - means) < _DIGITS * spread) & (values * 8 % 1 != 0)
-        is_mean &= self._counts >= 8
-        if stepless:
-            is_sum = np.ones(len(values), bool)
-            is_mean = np.abs(values - means) < 0.01 * spread
-        for name, expected, telling in ("sum", self._sums, is_sum), ("mean", means, is_mean):
-            agrees = agreements[name]
-            if (agrees & telling & (expected != 0)).any() and 2 * agrees.sum() >= known.sum():
+        for name, expected in ("sum", self._sums), ("mean", means):
+            agrees = known & (np.abs(values - expected) <= 2e-3 * np.abs(expected))
+            if not agrees.any() or 2 * agrees.sum() < known.sum():
+                continue
+            if name == "mean":
+                telling = self._is_just_the_mean(values, means, stepless)
+            else:
+                telling = stepless | self._is_just_the_sum(values)
+            if (agrees & telling & (expected != 0)).any():
                 return name
         return ""
+
+    def _is_just_the_sum(self, values: Floats) -> Flags:
+        """It must also be far above every row. A whole number has fewer digits to agree in."""
+        miss = np.abs(values - self._sums)
+        size = np.abs(values)
+        as_whole = (
+            (miss < 0.5) & (size > 10 * self._peaks) & ((size >= 100) | (self._counts >= 100))
+        )
+        as_fraction = (miss < 100 * _DIGITS * self._peaks) & (size > 2.5 * self._peaks)
+        return np.where(values % 1 == 0, as_whole, as_fraction)
+
+    def _is_just_the_mean(self, values: Floats, means: Floats, stepless: bool) -> Flags:
+        miss = np.abs(values - means)
+        spread = self._peaks - np.abs(means)
+        if stepless:
+            return miss < 0.01 * spread
+        is_round = values * 8 % 1 == 0  # as the mean of a few counts is
+        return np.asarray((miss < _DIGITS * spread) & ~is_round & (self._counts >= 8))

@@ -11,16 +11,17 @@ from steadystop.readers._rules import Rule
 from steadystop.readers.records._delimited import NUMBERS, PlainTable
 from steadystop.readers.records._headers import all_units, all_words, filled, header_names
 from steadystop.readers.records._inner_loop import FRACTION, InnerLoop
+from steadystop.readers.records._later_table import LaterTable
 from steadystop.readers.records._pairs import record
-from steadystop.readers.records._parser import STATISTIC, heading
+from steadystop.readers.records._parser import heading
 from steadystop.readers.records._structure import Structure
+from steadystop.readers.records._summaries import Row, Summaries
 from steadystop.readers.table._columns import ColumnSelection
 from steadystop.readers.table._fields import ALARM, COMMENT, SPACE, is_missing, is_text, split
 from steadystop.readers.table._quantities import Form, form, is_word, rejoin
 from steadystop.readers.table._table import Table
 
 _DAMAGED = re.compile(r"[-+]?\d[-+\d,dD]*+[.eE][-+\d.,eEdD]*+|#[A-Z/0]+[!?]|\*\*+")
-_SUMMARY = re.compile(rf'[\s,;|"]*({STATISTIC}):?"?(\s|[,;|]|$)', re.I)
 _EVENT = re.compile(r"[a-z]{3,}(ed|ing)|done|ok|complete")  # as in `step finished`
 _THOUSANDS = re.compile(r"(?<![^ -])\d{1,3} (?=\d{3}\b)")
 _RULED = re.compile(r"\|( ?:?-++:? ?\|)++")  # below a Markdown header
@@ -41,14 +42,11 @@ class LogTable(PlainTable):
         super().__init__(table, separator)
         self.structure = Structure(table, separator)
         self._inner_loop = InnerLoop(table)
-        self.labels: set[str] = set()  # first fields that are known to label data
+        self._later = LaterTable(table)
+        self.summaries = Summaries(table.notes)
         self.lost: InputError | None = None  # while rows come under a header that may be none
         self._above: deque[tuple[int, str]] = deque()  # text since the latest row
         self._searched = (0, 0)  # for a header: up to which line, and of which width
-        self._statistics: list[tuple[list[str], str, int]] = []  # rows labelled so, since then
-        self._summing = False  # a summary has come since then
-        self._before_text: list[str] = []  # the row above the text, while those below are unlike it
-        self._unlike = 0  # such rows
         self._strays = 0  # lines of text with a fraction in them
         self._split_numbers = 0  # rows whose blanks may mark thousands
         self._count_before = table.count
@@ -56,17 +54,18 @@ class LogTable(PlainTable):
     def bind(self, names: Sequence[str], *sample: Sequence[str]) -> None:
         super().bind(names, *sample)
         self.structure.begin_table()
+        self._later = LaterTable(self.table)
         self.lost = None
 
     def needs_lines(self) -> bool:
-        in_doubt = self._above or self._statistics or self._summing or self._before_text
+        in_doubt = self._above or self.summaries.in_doubt or self._later.above
         marked = self.paused or self.header or self.tag or self.hashed or self.below_heading
         return bool(super().needs_lines() or in_doubt or marked or self.structure.learning)
 
     def close(self) -> None:
         super().close()
         self._settle(0)
-        self._end_statistics()
+        self._take(self.summaries.end_table())
         self.structure.check_records()
         self.table.flush()
         self._check_share(self.table.count - self._count_before)
@@ -92,14 +91,12 @@ class LogTable(PlainTable):
             self.bind(self.header, fields)
             self.header = None
         self.structure.look_at(fields, number)
+        has_units = self.forms[:1] == [Form.QUANTITY]
         if _RULED.fullmatch(text):
             self.notes.skip(Rule.EMPTY_ROW, number)
         elif self._is_aside(text, fields):
             self._hold(text, number)
-        elif self._is_summary(text, fields):
-            self._summing = True
-            self.notes.skip(Rule.SUMMARY, number, text)
-        else:
+        elif not self.summaries.skips((fields, text, number), all(self.numeric[:1]), has_units):
             if self.phrases and len(fields) > len(self.names):
                 fields = self._rejoined(fields)
             if self._above and not self.fixed and not all_words(fields):
@@ -114,31 +111,9 @@ class LogTable(PlainTable):
             return False
         return bool(COMMENT.match(text) or ALARM.match(text) or heading(text))
 
-    def _is_summary(self, text: str, fields: list[str]) -> bool:
-        percentile = re.fullmatch(r"[\d.]+%", fields[0]) and self.forms[:1] != [Form.QUANTITY]
-        if percentile and self._summing:
-            return True
-        if not _SUMMARY.match(text) or all(map(is_text, filter(None, fields))):
-            return False
-        if all(self.numeric[:1]) or not fields[0]:
-            return True
-        return "total" in self._statistic(fields)
-
-    def _statistic(self, fields: list[str]) -> str:
-        """The row's label, if that is the name of a statistic and has not labelled data."""
-        label = fields[0].casefold()
-        return label if _SUMMARY.fullmatch(label) and label not in self.labels else ""
-
-    def _end_statistics(self) -> None:
-        """Rows labelled `mean` or the like end the table. Max alone is rather a person."""
-        rows, self._statistics = self._statistics, []
-        labels = [fields[0].casefold() for fields, _, _ in rows]
-        are_data = set(labels) in ({"max"}, {"min"}) and not self._summing
-        for fields, text, number in rows:
-            if are_data:
-                super().place(fields, text, number)
-            else:
-                self.notes.skip(Rule.SUMMARY, number, text)
+    def _take(self, rows: list[Row]) -> None:
+        for row in rows:
+            super().place(*row)
 
     def _rejoined(self, fields: list[str]) -> list[str]:
         """The fields of a row whose text has blanks, if they can be made to fit the table."""
@@ -190,8 +165,8 @@ class LogTable(PlainTable):
         self._settle(0)
         # `Summary of run 2` is a title like any other.
         self.below_heading &= any(re.search("average|mean|fluct", heading(x)) for x in between)
-        self._end_statistics()
-        self._before_text = []
+        self._take(self.summaries.end_table())
+        self._later.above = []
         if self._is_same_header(names):
             self._begin_again(number)
             self.table.mark("header")
@@ -289,35 +264,14 @@ class LogTable(PlainTable):
 
     def _doubt_rows_below(self, fields: list[str], number: int) -> None:
         """The first row below text does not carry on a counter, so it may begin another table."""
-        self._before_text = self._before_text or split(self.last, self.separator)
+        self._later.doubt(split(self.last, self.separator), self.structure.counted)
         if not self.structure.counted:
             return
         self._begin_again(number)
         line, text = self._above[-1]
         names = header_names(text, self.separator, len(fields)) or []
         if len(names) > 2 and all_words(names) and not re.search("run|start", text, re.I):
-            self._note_other_table(line)
-
-    def _compare(self, fields: list[str], number: int) -> None:
-        """One odd row is a weak sign, but several in a row are no part of the table."""
-        if not self.structure.is_unlike(self._before_text, fields):
-            self._before_text, self._unlike = [], 0
-            return
-        self._note_other_table(number)
-        self._unlike += 1
-        if self._unlike == 5:
-            raise RuleError(
-                Rule.LATER_TABLE,
-                f"the rows from line {number - 4} on follow text and are unlike those above it, so "
-                f"they seem to be another table. If they count too, give --header. Or: {TRY_MATCH}",
-            )
-
-    def _note_other_table(self, line: int) -> None:
-        self.notes.add(
-            f"another table may begin at {self.notes.place(line)}, but its rows count as the "
-            "first one's; to say which lines do, use --match",
-            about="another table",
-        )
+            self._later.note(line)
 
     def _row(self, fields: list[str], text: str, number: int) -> None:
         if not self.table.selection.take:
@@ -339,14 +293,6 @@ class LogTable(PlainTable):
                 f"line {number}: the rows above begin with # and were taken for data with such "
                 "ids, but this one does not. If they are commented out, delete them."
             )
-        if self._statistic(fields) and len(self._statistics) < 10:
-            self._statistics.append((fields, text, number))
-            return
-        for held in self._statistics:  # an ordinary row follows them, so they are data too
-            self.labels.add(held[0][0].casefold())
-            super().place(*held)
-        self._statistics, self._summing = [], False
-        if self._before_text:
-            self._compare(fields, number)
-        self.structure.row(fields, number, typical=not self._unlike)
-        super().place(fields, text, number)
+        self._later.row(fields, number)
+        self.structure.row(fields, number)
+        self._take(self.summaries.data_up_to((fields, text, number)))

@@ -66,7 +66,7 @@ def open_table(
     )
     parser.fixed = request.header is not None
     parser.hashed = all(row[0].startswith("#") for row in sample)
-    parser.labels = {row[0].casefold() for row in sample[: (len(sample) + 1) // 2]}
+    parser.summaries.of_data = {row[0].casefold() for row in sample[: (len(sample) + 1) // 2]}
     # Chatter that ends in a number would fit too, unless rows begin with a counter.
     joined = sum(len(split(text, separator)) > len(names) for text in texts)
     counted = table.selection.counter is not None and shape.forms[0] != Form.TEXT and shape.words

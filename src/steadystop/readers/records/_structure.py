@@ -1,4 +1,4 @@
-"""Evidence that lines which fit a table's width are not its rows, or are not observations."""
+"""What the first lines of a table show: a counter, or that each record has several lines."""
 
 import math
 from itertools import pairwise
@@ -8,19 +8,16 @@ import numpy as np
 from steadystop.readers._block import Floats
 from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
-from steadystop.readers.records._style import Style
+from steadystop.readers.records._later_table import TYPICAL
 from steadystop.readers.table._fields import SPACE, is_text, value_of
 from steadystop.readers.table._table import Table
 
-_LEARNED, _FIELDS = 240, 20  # lines, and fields of each
-_TYPICAL = 20  # rows that show how the others are written
+_LEARNED = 240  # lines
 _CYCLES = 6  # so many in step are no accident
 _NO_CHANCE = 1e-8
 
 
 class Structure:
-    """Learns from the first lines of a table how its rows are written."""
-
     def __init__(self, table: Table, separator: str) -> None:
         self._table = table
         self._separator = separator
@@ -33,7 +30,6 @@ class Structure:
 
     def begin_table(self) -> None:
         self.rows = 0  # that were learned from
-        self._styles = [Style() for _ in range(_FIELDS)]
         self._firsts: list[float] = []  # the first number of each line
         self._is_row: list[bool] = []
         self._line = 0  # of the latest row
@@ -41,7 +37,7 @@ class Structure:
     @property
     def _enough(self) -> int:
         """The lines to learn from. Long ones are wrapped only between blanks."""
-        return _LEARNED if self._separator == SPACE or self.stacked else 2 * _TYPICAL
+        return _LEARNED if self._separator == SPACE or self.stacked else TYPICAL
 
     @property
     def learning(self) -> bool:
@@ -61,12 +57,10 @@ class Structure:
         move = value_of(fields[0]) - value_of(above[0]) if above else math.nan
         return self.counted and (move > 0 if strictly else move >= 0)
 
-    def row(self, fields: list[str], number: int, typical: bool) -> None:
+    def row(self, fields: list[str], number: int) -> None:
         if len(self._firsts) >= self._enough:
             return
         self.rows += 1
-        for style, field in zip(self._styles if typical else (), fields, strict=False):
-            style.learn(field)
         self._firsts.append(value_of(fields[0]))
         self._is_row.append(True)
         self._line = number
@@ -81,20 +75,6 @@ class Structure:
         if len(self._firsts) < self._enough:
             self._firsts.append(value_of(fields[0]))
             self._is_row.append(False)
-
-    def is_unlike(self, above: list[str], fields: list[str]) -> bool:
-        """Whether a measure is printed otherwise than `above`, or most of them are far off."""
-        if self.rows < _TYPICAL:
-            return False
-        selection = self._table.selection
-        slots = [slot for slot in range(len(selection.measures)) if slot != selection.counter]
-        places = [selection.take[slot] for slot in slots]
-        places = [at for at in places if at < min(_FIELDS, len(fields), len(above))]
-        if any(self._styles[at].is_other_format(fields[at]) for at in places):
-            return True
-        far = sum(self._styles[at].is_far(fields[at], above[at]) for at in places)
-        # Without a counter, far values may well be what the text was about.
-        return self.counted and 2 * far > len(places)
 
     def look_at(self, fields: list[str], number: int) -> None:
         """Below several lines of names, lines of values must not keep changing their layout."""

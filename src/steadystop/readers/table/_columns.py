@@ -76,6 +76,17 @@ class ColumnSelection:
         return {slot for slot in slots if slot not in used and slot >= len(self.measures)}
 
 
+class _Places(NamedTuple):
+    """Of the columns that say something about a row."""
+
+    time: int | None
+    label: int | None
+    counter: int | None
+    counts: Counts
+    parameters: list[int]
+    watched: list[int]
+
+
 class Columns:
     """Binds a request to each header of an input, and remembers what was found."""
 
@@ -88,6 +99,7 @@ class Columns:
     def select(
         self, names: Sequence[str], forms: Sequence[Form], traits: Traits
     ) -> ColumnSelection:
+        """It is empty if the table lacks a key, or all that is to be measured."""
         request = self.request
         index = NameIndex(names)
         if traits.measures is None:
@@ -99,33 +111,12 @@ class Columns:
         keys = self._locate(request.keys, names, index)
         if len(keys) < len(set(request.keys)):
             return ColumnSelection()
-        time = keys.get(request.time or "", index.find("time") if traits.levels else None)
-        label = keys.get(request.replication or "")
-
-        taken = {*chosen, *keys.values()} - {time}
-        free = [at for at in range(len(names)) if at not in taken]
-        if request.plain or len(names) == 1:
-            free = []
-        if label is None:
-            runs = [at for at in free if _RUN.fullmatch(bare(names[at]))]
-            label = next((at for at in runs if forms[at] != Form.FRACTION), None)
-        free = [at for at in free if at != label]
-        counter, counts = _counter(names, forms, free, {label, *keys.values()} - {time}, time)
-        if traits.counter is not None:
-            counter, counts = index.find(traits.counter), Counts.DECLARED
-        parameters = [at for at in free if names[at] in (traits.parameters or ())]
-
-        roles = {at: "text" for at, form in enumerate(forms) if form == Form.TEXT}
-        roles |= dict.fromkeys(parameters, "parameter") | dict.fromkeys(keys.values(), "group")
-        special = {counter: "counter"} if counts == Counts.DECLARED else {}
-        special |= {label: "run", time: "time", keys.get(request.weights or ""): "weights"}
-        roles |= {at: role for at, role in special.items() if at is not None}
-        if not request.columns and traits.measures is None:
-            chosen = _all_measures(names, roles)
+        places = self._find_places(names, forms, traits, chosen, keys)
+        roles = self._roles(forms, places, keys)
         if traits.measures is None:
-            for at, name in enumerate(names):
-                unchosen = "counter" if at == counter and counts.is_named else "not chosen"
-                self.roles.setdefault(name, roles.get(at, unchosen))
+            self._remember(names, roles, places)
+            if not request.columns:
+                chosen = _all_measures(names, roles)
         self.roles |= dict.fromkeys(chosen.values(), "level" if traits.levels else "measure")
         if not chosen:
             return ColumnSelection()
@@ -133,21 +124,72 @@ class Columns:
             chosen.setdefault(keys[request.weights], self.found[request.weights])
 
         measures = list(chosen.values())
-        selection = ColumnSelection(list(chosen), measures.copy(), measures, traits, counts=counts)
+        selection = ColumnSelection(
+            list(chosen), [*measures], measures, traits, counts=places.counts
+        )
         selection.time, selection.label, selection.counter = (
-            None if at is None else selection.add(at, names[at]) for at in (time, label, counter)
+            None if at is None else selection.add(at, names[at])
+            for at in (places.time, places.label, places.counter)
         )
         for name in request.where:
             selection.where[name] = selection.add(keys[name], self.found[name])
         for name in request.by:
             selection.by[self.found[name]] = selection.add(keys[name], self.found[name])
-        watched = parameters
-        if traits.parameters is None:
-            clocks = (time, None if not counts.is_named else counter)
-            watched = [at for at in free if at not in clocks]
-            watched = sorted(watched, key=lambda at: forms[at] != Form.TEXT)[:_MAX_WATCHED]
-        selection.watched = {names[at]: selection.add(at, names[at]) for at in watched}
+        for at in places.watched:
+            selection.watched[names[at]] = selection.add(at, names[at])
         return selection
+
+    def _find_places(
+        self,
+        names: Sequence[str],
+        forms: Sequence[Form],
+        traits: Traits,
+        chosen: Collection[int],
+        keys: Mapping[str, int],
+    ) -> _Places:
+        request = self.request
+        time = keys.get(
+            request.time or "", NameIndex(names).find("time") if traits.levels else None
+        )
+        taken = {*chosen, *keys.values()} - {time}
+        free = [at for at in range(len(names)) if at not in taken]
+        if request.plain or len(names) == 1:
+            free = []
+
+        runs = [at for at in free if _RUN.fullmatch(bare(names[at])) and forms[at] != Form.FRACTION]
+        label = keys.get(request.replication or "", runs[0] if runs else None)
+        free = [at for at in free if at != label]
+        counter, counts = _counter(names, forms, free, {label, *keys.values()} - {time}, time)
+        if traits.counter is not None:
+            counter, counts = NameIndex(names).find(traits.counter), Counts.DECLARED
+
+        if traits.parameters is not None:
+            parameters = [at for at in free if names[at] in traits.parameters]
+            return _Places(time, label, counter, counts, parameters, parameters)
+        clocks = (time, counter if counts.is_named else None)
+        text_first = sorted(free, key=lambda at: forms[at] != Form.TEXT)
+        watched = [at for at in text_first if at not in clocks][:_MAX_WATCHED]
+        return _Places(time, label, counter, counts, [], watched)
+
+    def _roles(
+        self, forms: Sequence[Form], places: _Places, keys: Mapping[str, int]
+    ) -> dict[int, str]:
+        """Of the columns that are no measures, whatever their values. A later role wins."""
+        roles = {at: "text" for at, form in enumerate(forms) if form == Form.TEXT}
+        roles |= dict.fromkeys(places.parameters, "parameter")
+        roles |= dict.fromkeys(keys.values(), "group")
+        special = {
+            "counter": places.counter if places.counts == Counts.DECLARED else None,
+            "run": places.label,
+            "time": places.time,
+            "weights": keys.get(self.request.weights or ""),
+        }
+        return roles | {at: role for role, at in special.items() if at is not None}
+
+    def _remember(self, names: Sequence[str], roles: Mapping[int, str], places: _Places) -> None:
+        for at, name in enumerate(names):
+            counts = at == places.counter and places.counts.is_named
+            self.roles.setdefault(name, roles.get(at, "counter" if counts else "not chosen"))
 
     def _locate(
         self, wanted: Sequence[str], names: Sequence[str], index: NameIndex
