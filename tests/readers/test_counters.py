@@ -149,3 +149,10 @@ def test_the_option_that_makes_a_column_a_clock(read):
     text = "customer,x\n" + rows("{i},{x}") + rows("{i},{y}")
     assert "name this column `step` with --header" in read(text, "x").report
     assert read(text, "x", header=["step", "x"]).runs == {"x": [X, Y]}
+
+
+def test_a_rare_flag_called_run_labels_no_runs(read):
+    flags = [0] * 300 + random.Random(0).choices([0, 0, 0, 1], k=180)
+    found = read("run,x\n" + rows("{f},{x}", 0, 480, f=flags), "x")
+    assert found.runs == {"x": [X * 4]}
+    assert "--replication-column run" in found.report

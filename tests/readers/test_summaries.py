@@ -51,6 +51,8 @@ def test_a_mean_is_read_if_it_is_chosen(read):
 
 def test_what_only_resembles_a_summary_is_kept(read):
     assert read("x\n1\n2\n3\n", "x").values["x"] == [1, 2, 3]
+    tenths = [63.3, 63.2, 63.5, 63.2, 62.9, 63.1, 63.3, 63.3, 63.0, 63.2]
+    assert read("x\n" + rows("{x}", 0, 10, x=tenths), "x").values["x"] == tenths
     assert read("x\n0\n1\n0\n0\n1\n", "x").values["x"] == [0, 1, 0, 0, 1]
     assert read(TABLE + "120," + SUMS + "121,1,1\n", "x").values["x"][-2:] == [round(sum(X), 2), 1]
     assert read(TABLE + "120,9999,9999\n", "x").values["x"] == [*X, 9999]

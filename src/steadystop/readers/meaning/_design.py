@@ -77,6 +77,8 @@ class Design:
         """Whether these rows are one block for each value, all of one length."""
         if self._selection.label is not None:  # the runs tell
             return False
+        if len(self.levels) > _OFTEN and (np.diff(self.levels) == 1).all():  # it counts periods
+            return False
         starts = np.flatnonzero(np.diff(self._level, prepend=-1))
         lengths = np.diff(self._index[starts], append=rows)
         return bool(len(starts) == len(self.levels) and lengths.max() == lengths.min() >= _OFTEN)

@@ -124,5 +124,7 @@ class Totals(Stage):
         spread = self._peaks - np.abs(means)
         if stepless:
             return miss < 0.01 * spread
-        is_round = values * 8 % 1 == 0  # as the mean of a few counts is
+        # A value with few digits within the spread, as any row may have, agrees too easily.
+        digit = 10 ** np.floor(np.log10(spread)) / 1000
+        is_round = np.abs(values / digit - np.round(values / digit)) < 1e-6
         return np.asarray((miss < _DIGITS * spread) & ~is_round & (self._counts >= 8))
