@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -186,6 +187,31 @@ def test_a_replication_counts_by_its_weight_or_by_the_sum_of_them():
     assert results["w"].estimate == pytest.approx(np.average(np.hstack(x), weights=np.hstack(w)))
     means = [its.mean() for its in x]
     assert results["whole"].estimate == pytest.approx(np.average(means, weights=whole))
+
+
+def pooled(tables):
+    study = Study({"x": Measure(weights="w")})
+    for index, its_rows in enumerate(tables):
+        study.update_rows(its_rows, stream=str(index))
+    return study.result()["x"]
+
+
+@pytest.mark.parametrize("steps", [(1, 6), (1, 1, 20)], ids=str)
+def test_chains_with_different_steps_agree(steps):
+    rng = np.random.default_rng(1)
+    cases = [benchmark.Case(partial(benchmark.metropolis, step), 2, 1, False) for step in steps]
+    result = pooled(benchmark.first_rows(case, rng, 10_000) for case in cases)
+    assert result.status == "running"
+    assert result.low < 2 < result.high
+
+
+@pytest.mark.parametrize("scale", [1, 1e-4])
+def test_streams_with_different_weighted_means_disagree(scale):
+    x, w = rows()
+    other_x, other_w = rows(stream=1)
+    result = pooled([{"x": x, "w": w}, {"x": other_x + 1, "w": other_w * scale}])
+    assert result.low is None
+    assert "disagree" in result.reason
 
 
 def test_antithetic_pairs_pool_both_runs():

@@ -186,7 +186,7 @@ class Formula(Kind):
             return
         for part in linear.parts():
             fits = self.fit_kept({name: linear.moves(rows, part) for name, rows in streams.items()})
-            culprits = _disagreeing(fits, confidence, ROUNDING * abs(part.value))
+            culprits = disagreeing(fits, confidence, ROUNDING * abs(part.value))
             if culprits:
                 fit.overrule(Problem.DISAGREE)
                 fit.culprits = culprits
@@ -241,7 +241,7 @@ def _widen(fit: Fit, other: Fit) -> None:
     fit.doubt = max(fit.doubt, other.doubt)
 
 
-def _disagreeing(fits: Mapping[str, Fit], confidence: float, rounding: float) -> tuple[str, ...]:
+def disagreeing(fits: Mapping[str, Fit], confidence: float, rounding: float) -> tuple[str, ...]:
     """A statistic may have no noise where the formula has, so exact differences count too."""
     means = [fit.mean for fit in fits.values() if fit.mean is not None]
     if not means or max(means) - min(means) <= rounding:

@@ -1,6 +1,7 @@
 """A mean or a probability whose rows count by their weights: mean(w * x) / mean(w)."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 from steadystop._errors import InputError
 from steadystop.measures import _wording as words
 from steadystop.measures._accumulator import Accumulator
+from steadystop.measures._delta import Linearization
 from steadystop.measures._estimate import Sample, SampleEstimate, SeriesEstimate
 from steadystop.measures._intervals import around, mean_of_fit
 from steadystop.measures._rows import RowAccumulator
-from steadystop.measures.kinds._formula import Formula, share_warmup
+from steadystop.measures.kinds._formula import Formula, disagreeing, share_warmup
 from steadystop.measures.kinds._kind import Description, Kind, Row
 from steadystop.measures.kinds._mean import Mean
 from steadystop.measures.kinds._probability import Probability, clipped
@@ -106,6 +108,24 @@ class Weighted(Formula):
         if values.problem is Problem.FLATTENED:  # the weights would pass for noise about it
             fit.problem = Problem.WARMUP
         return fit
+
+    def _check_agreement(
+        self, fit: Fit, linear: Linearization, streams: Mapping[str, RowCells], confidence: float
+    ) -> None:
+        """Compare each stream's own weighted mean. Their mean weights may differ by any factor."""
+        if len(streams) < 2 or not fit.has_interval:
+            return
+        fits = {}
+        for name, rows in streams.items():
+            own = Linearization(self.expression, [rows])
+            value = float(own.whole.value)
+            if math.isfinite(value):  # it is not, if the stream has no weight
+                fits |= self.fit_kept({name: own.moves(rows, own.whole)})
+                fits[name].mean = value
+        culprits = disagreeing(fits, confidence, ROUNDING * abs(linear.whole.value))
+        if culprits:
+            fit.overrule(Problem.DISAGREE)
+            fit.culprits = culprits
 
     def _judged(
         self, found: SeriesEstimate, kept: Sequence[RowCells], confidence: float
