@@ -214,6 +214,14 @@ def test_streams_with_different_weighted_means_disagree(scale):
     assert "disagree" in result.reason
 
 
+@BOTH_WAYS
+def test_there_is_no_effective_size(how):
+    x, w = rows()
+    result = analyze(x, weights=w, **how)
+    assert result.low is not None
+    assert result.effective_n is result.inefficiency is None
+
+
 def test_antithetic_pairs_pool_both_runs():
     outputs = {}
     results = replicate(model, n=300, weights="w", antithetic=True, outputs=outputs)

@@ -85,12 +85,13 @@ def analyze_sample(
         known["n_needed"] = min(max(size, 2), n) if joint else n
     elif has_target(measure) and not signless:
         known["n_needed"] = needed
+    if not measure.weights:  # rows of uneven weight are not each worth one value
+        known["effective_n"] = float(n)
+        known["inefficiency"] = 1.0
     return Result(
         status=status,
         reason=f"{reason}{found.remark}.{found.afterword}",
         standard_error=found.error,
-        effective_n=float(n),
-        inefficiency=1.0,
         **found.interval._asdict(),
         **known,
     )
