@@ -167,6 +167,7 @@ def test_a_negative_weight_is_refused_under_either_policy(policy):
             lambda: select_best({1: model, 2: model}, 1, measures={"x": Measure(weights="w")}),
             "plain",
         ),
+        (lambda: select_best({1: model, 2: model}, 1, weights="w"), "keyword argument 'weights'"),
         (lambda: Monitor(weights="w"), "weights"),
     ],
 )
@@ -220,6 +221,21 @@ def test_there_is_no_effective_size(how):
     result = analyze(x, weights=w, **how)
     assert result.low is not None
     assert result.effective_n is result.inefficiency is None
+
+
+@pytest.mark.parametrize("policy", ["raise", "omit"])
+def test_a_replication_without_rows_adds_no_weight(policy):
+    def series(rng):
+        count = rng.integers(0, 5)
+        return {"x": rng.normal(5, 1, count).tolist(), "w": rng.random(count).tolist()}
+
+    outputs = {}
+    result = replicate(series, n=200, weights="w", warmup=0, nan_policy=policy, outputs=outputs)[
+        "x"
+    ]
+    x, w = (np.hstack([output[name] for output in outputs.values()]) for name in "xw")
+    assert (result.n, result.omitted) == (200, 0)
+    assert result.estimate == pytest.approx(np.average(x, weights=w))
 
 
 def test_antithetic_pairs_pool_both_runs():

@@ -76,6 +76,8 @@ class OutputReader:
         if not any(isinstance(column, np.ndarray) for column in columns):
             return self._of_numbers(columns)
         self.had_series = True
+        if self.measure.weights and not (self.warmup or any(map(np.size, columns))):
+            return _weighted([np.empty(0)] * 3, by_row=True)  # sums of no rows: it has no weight
         if not self._omit:
             self._refuse_empty_rows(columns, labels)
         if self.measure.controls:  # only their means are used, so each stands by itself
