@@ -336,3 +336,12 @@ def test_what_the_option_refuses(more, cause, tmp_path):
     done = run("analyze", tmp_path / "bad.csv", "--weight-column", "w", *more)
     assert done.returncode == 2
     assert cause in done.stderr
+
+
+def test_the_note_on_times_tells_weighted_rows_from_plain_ones(tmp_path):
+    file, _ = table(tmp_path, t=np.arange(600))
+    config = tmp_path / "study.toml"
+    config.write_text("[measures.a]\nweights = 'Mult'\n[measures.b]\ntime_weighted = false")
+    said = run("analyze", file, "--config", config, "--time-column", "t").stderr
+    assert "each row counts by its weight, whatever its time, for 'a'\n" in said
+    assert "each row counts once, whatever its time, for 'b'\n" in said

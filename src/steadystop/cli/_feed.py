@@ -52,13 +52,11 @@ class Feed:
         self._given = [k for k in dict.fromkeys(columns.column or ()) if k not in config.measures]
         self.run = self._new_run(self._given)
         self.run.warn_ignored(*lacking)
-        measures = self.run.measures
         every = self.run.every_measure()
         if not timed and any(map(needs_times, every)):
             raise InputError("a time-weighted measure, or a rate, needs --time-column.")
-        plain = [name for name, measure in measures.items() if not needs_times(measure)]
-        if timed and plain:
-            session.note(f"each row counts once, whatever its time, for {listing(plain)}")
+        if timed:
+            self._note_untimed()
         self.targeted = any(map(has_target, every))
         self.request = replace(
             columns.request(list(dict.fromkeys(self._configured + self._given))),
@@ -76,6 +74,15 @@ class Feed:
 
     def _new_run(self, names: list[str]) -> RunEngine:
         return RunEngine(**self._config.measuring(names, **self._own).arguments())
+
+    def _note_untimed(self) -> None:
+        """Name the measures that the time column does not weight."""
+        by_rule = defaultdict(list)
+        for name, measure in self.run.measures.items():
+            if not needs_times(measure):
+                by_rule["by its weight" if measure.weights else "once"].append(name)
+        for rule, names in by_rule.items():
+            self._session.note(f"each row counts {rule}, whatever its time, for {listing(names)}")
 
     def _name(self, found: dict[str, str]) -> dict[str, str]:
         if self._names is None:
@@ -107,11 +114,9 @@ class Feed:
         measures = self._each_group
         if default:
             measures = dict.fromkeys(self._measured(reader, block), default)
-        in_group = partial(_within, block.group)
         if self._weights and block.group in self._groups:
             # Left to the default, a column that comes late would miss its group's weights.
-            late = [name for name in measures if in_group(name) not in self.run.states]
-            self.run.add_measures({in_group(k): renamed(measures[k], in_group) for k in late})
+            self._add_to_group(block.group, measures)
         if len(reader.meaning.counts) == len(self._groups):
             return
         for group in reader.meaning.counts:
@@ -122,8 +127,13 @@ class Feed:
                 raise InputError(
                     f"--by gives more than {MAX_MEASURES:,} results, which is the limit."
                 )
-            in_group = partial(_within, group)
-            self.run.add_measures({in_group(k): renamed(m, in_group) for k, m in measures.items()})
+            self._add_to_group(group, measures)
+
+    def _add_to_group(self, group: str, measures: dict[str, Measure]) -> None:
+        """Add those of the measures that the group does not have yet."""
+        in_group = partial(_within, group)
+        new = [name for name in measures if in_group(name) not in self.run.states]
+        self.run.add_measures({in_group(name): renamed(measures[name], in_group) for name in new})
 
     def _weigh_by_time(self, series: str) -> None:
         """The format says that the series is a level, whose mean over events would mislead."""
