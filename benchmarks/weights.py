@@ -1,4 +1,4 @@
-"""How often a weighted interval is called valid, and how often it then holds the truth.
+"""How often a weighted interval is called valid, how often it then holds the truth, and its width.
 
 python -m benchmarks.weights [sweep] [--runs 60]
 """
@@ -133,15 +133,56 @@ def partly_related(k):
     return cases
 
 
+def by_size():
+    """Each value is its own weight."""
+    exponential = processes.independent(lambda rng, n: rng.exponential(size=n), 1, 1)
+    uniform = processes.independent(lambda rng, n: rng.random(n), 0.5, 0.29)
+    return [
+        Case(partial(weighed, exponential, lambda x, rng: x), 2, 1.4, True),
+        Case(partial(weighed, uniform, lambda x, rng: x), 2 / 3, 0.24, True),
+    ]
+
+
+def loosely_shifted():
+    """Lognormal weights whose logarithm has a correlation of 0.4 with x."""
+
+    def weigh(sigma, z, rng):
+        return np.exp(sigma * (0.4 * z + rng.normal(0, 0.84**0.5, len(z))))
+
+    cases = []
+    for sigma in (0.5, 1, 1.5):
+        tables = partial(
+            weighed, processes.slow(0, 1), partial(weigh, sigma), value=lambda z: z + 2
+        )
+        cases.append(Case(tables, 2 + 0.4 * sigma, 1, True))
+    return cases
+
+
+def rare_and_large(chance, weight):
+    """A row has that weight by that chance, and then a value that is higher by 2."""
+
+    def tables(rng):
+        while True:
+            rare = rng.random(CHUNK) < chance
+            yield {"x": rng.normal(2 + 2 * rare), "w": np.where(rare, weight, 1.0)}
+
+    share = chance * weight / (chance * weight + 1 - chance)
+    return [Case(tables, 2 + 2 * share, 1.3, True)]
+
+
 FAMILIES = {
+    "sample sizes, 60 to 200": unrelated(lambda rng, n: rng.integers(60, 201, n)),
     "uniform": unrelated(lambda rng, n: rng.random(n)),
     "four in five are 0": unrelated(lambda rng, n: 1.0 * (rng.random(n) < 0.2)),
     "Metropolis multiplicities": multiplicities(),
     **{f"lognormal, σ = {sigma}": lognormal(sigma) for sigma in (0.5, 1, 2, 3)},
-    **{f"a normal shifted by {by}": shifted(by) for by in (0.5, 1, 1.5, 2, 3)},
+    **{f"a normal shifted by {by}": shifted(by) for by in (0.1, 0.5, 1, 1.5, 2, 3)},
+    "loosely shifted": loosely_shifted(),
+    "equal to x": by_size(),
     "bounded, falling with x": power_tail(-1),
     **{f"power tail, k = {k}": power_tail(k) for k in (0.15, 0.3, 0.45, 0.6, 0.8)},
     **{f"partly related, k = {k}": partly_related(k) for k in (0.3, 0.6)},
+    "one in 50 is 10": rare_and_large(0.02, 10),
 }
 
 
@@ -204,34 +245,53 @@ WAYS = {
     "2,000 rows": (partial(fixed, n=2000), any_case, 1),
     "20,000 rows": (partial(fixed, n=20_000), any_case, 0.5),
     "To a target": (to_a_target, any_case, 0.25),
+    "10 independent": (partial(fixed, n=10, independent=True), if_independent, 2),
     "50 independent": (partial(fixed, n=50, independent=True), if_independent, 2),
     "500 independent": (partial(fixed, n=500, independent=True), if_independent, 2),
+    "5,000 independent": (partial(fixed, n=5000, independent=True), if_independent, 1),
     "Replications to a target": (replications, if_independent, 0.25),
     "40 series": (returned_series, lambda case: case.independent and case.above is None, 1),
 }
 
 
+class Outcome(NamedTuple):
+    valid: bool
+    held: bool
+    width: float  # the half-width over the ideal one
+
+
 def outcomes(family, way, runs, seed):
-    """For each run of each case: whether its interval was called valid, and held the truth."""
+    """Of each run of each case. The ideal half-width is the 95% point of the case's errors."""
     run, applies, share = WAYS[way]
     found = []
     for index, case in enumerate(FAMILIES[family]):
         if not applies(case):
             continue
-        for rng in generators(seed, f"{family}, {way}, {index}", math.ceil(runs * share)):
-            result = run(case, rng)
-            valid = result.status in ("running", "converged")
-            found.append((valid, valid and result.low <= case.truth <= result.high))
+        streams = generators(seed, f"{family}, {way}, {index}", math.ceil(runs * share))
+        results = [run(case, rng) for rng in streams]
+        errors = [abs(it.estimate - case.truth) for it in results if it.estimate is not None]
+        ideal = np.quantile(errors, 0.95)
+        for result in results:
+            if result.status not in ("running", "converged"):
+                found.append(Outcome(False, False, math.nan))
+                continue
+            held = result.low <= case.truth <= result.high
+            found.append(Outcome(True, held, result.half_width / ideal))
     return found
 
 
 def shown(found):
     if not found:
         return ""
-    valid, held = np.sum(found, axis=0)
-    if valid < 20:  # too few for a percentage
-        return f"{valid / len(found):.0%}, {held} of {valid}" if valid else "0%"
-    return f"{valid / len(found):.0%}, {100 * held / valid:.1f}"
+    valid = [outcome for outcome in found if outcome.valid]
+    if not valid:
+        return "0%"
+    share = f"{len(valid) / len(found):.0%}"
+    held = sum(outcome.held for outcome in valid)
+    if len(valid) < 20:  # too few for a percentage
+        return f"{share}, {held} of {len(valid)}"
+    width = np.median([outcome.width for outcome in valid])
+    return f"{share}, {100 * held / len(valid):.1f}, {width:.1f}×"
 
 
 def sweep(runs, seed):

@@ -113,13 +113,48 @@ def test_poor_weights_give_no_interval(how):
         result = analyze(x, weights=w, **how)
         assert (result.status, result.low) == ("insufficient", None)
         assert "too few large weights" in result.reason
+        assert result.n_needed is None
+        assert "about" not in result.reason
+
+
+def test_sorted_rows_are_blamed_on_their_trend():
+    x = np.sort(rows(20_000)[0])
+    w = np.exp(-(np.linspace(-12, 4, len(x)) ** 2))  # as in nested sampling
+    result = analyze(x, weights=w, warmup=0)
+    assert (result.status, result.low) == ("warming_up", None)
+
+
+@pytest.mark.parametrize(
+    ("family", "n", "widest"),
+    [
+        ("a normal shifted by 0.1", 200, 1.5),
+        ("a normal shifted by 0.5", 2000, 1.5),
+        ("a normal shifted by 1", 5000, 2.2),
+        ("equal to x", 1000, 2.5),
+        ("sample sizes, 60 to 200", 10, 4),
+    ],
+)
+def test_ordinary_weights_give_a_useful_interval(family, n, widest):
+    case = benchmark.FAMILIES[family][0]
+    rng = np.random.default_rng(1)
+    results = [benchmark.fixed(case, rng, n, independent=True) for _ in range(200)]
+    valid = [result for result in results if result.status == "running"]
+    ideal = np.quantile([abs(result.estimate - case.truth) for result in results], 0.95)
+    assert len(valid) > 160
+    assert np.mean([result.low <= case.truth <= result.high for result in valid]) >= 0.93
+    assert np.median([result.half_width for result in valid]) < widest * ideal
 
 
 @pytest.mark.parametrize("family", ["a normal shifted by 0.5", "power tail, k = 0.6"])
 @pytest.mark.parametrize("way", ["2,000 rows", "500 independent"])
 def test_valid_intervals_seldom_miss(family, way):
     found = benchmark.outcomes(family, way, 25, seed=1)
-    assert np.mean([valid and not held for valid, held in found]) <= 0.07
+    assert np.mean([outcome.valid and not outcome.held for outcome in found]) <= 0.07
+
+
+def test_a_small_sample_does_not_pass_for_having_missed_its_tail():
+    found = benchmark.outcomes("power tail, k = 0.15", "10 independent", 100, seed=1)
+    assert sum(outcome.valid and not outcome.held for outcome in found) <= 1
 
 
 def test_every_other_column_is_measured():
@@ -345,3 +380,11 @@ def test_the_note_on_times_tells_weighted_rows_from_plain_ones(tmp_path):
     said = run("analyze", file, "--config", config, "--time-column", "t").stderr
     assert "each row counts by its weight, whatever its time, for 'a'\n" in said
     assert "each row counts once, whatever its time, for 'b'\n" in said
+
+
+def test_a_sample_without_its_rare_weights_passes_for_an_even_one():
+    """The limit that the manual warns of."""
+    x, _ = rows(100)
+    weighted = analyze(x, weights=np.ones(100), independent=True)
+    assert weighted.status == "running"
+    assert weighted.half_width < 1.2 * analyze(x, independent=True).half_width

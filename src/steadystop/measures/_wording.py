@@ -108,7 +108,8 @@ PROBLEMS = {
         Status.INSUFFICIENT,
         "The formula has no finite value for these data; check its logs, roots and denominators.",
     ),
-    Problem.UNEVEN: ProblemWording(Status.INSUFFICIENT, uneven(_LONGER)),
+    # With no length: a sample that one weight dominates cannot tell how much more would do.
+    Problem.UNEVEN: ProblemWording(Status.INSUFFICIENT, uneven("run longer")),
     Problem.WEIGHTLESS: ProblemWording(
         Status.INSUFFICIENT,
         "All the weights are zero, so there is no weighted estimate; if they come from "

@@ -76,12 +76,10 @@ class Weighted(Formula):
         problem = _lack_of_noise(products, weights)
         if problem is Problem.CONSTANT:
             return SampleEstimate(found.value, remark=words.CONSTANT_OUTPUTS, constant=True)
-        growth, factor = burden(products, weights)
+        growth, factor = burden(products, weights, independent=True)
         if problem or growth > 1 or found.value is None or found.interval is None:
             # No `fewest`: they may never do, and a run with an end in sight is never given up.
-            needed = words.two_digits(sample.n * max(growth, 1.5))
-            remark = words.uneven(f"run about {needed:,.0f} replications or more")
-            return SampleEstimate(found.value, remark=remark)
+            return SampleEstimate(found.value, remark=words.uneven("run more replications"))
         interval = around(found.value, found.interval.half_width * factor)
         return found._replace(interval=self._bounded(interval), spread=found.spread * factor)
 
@@ -109,13 +107,20 @@ class Weighted(Formula):
             fit.problem = Problem.WARMUP
         return fit
 
+    def _check_poles(
+        self, fit: Fit, linear: Linearization, streams: Mapping[str, RowCells], confidence: float
+    ) -> None:
+        """A trend stays the reason. It makes the mean weight unsure however many rows share it."""
+        if fit.has_interval or fit.problem not in (Problem.WARMUP, Problem.STEP):
+            super()._check_poles(fit, linear, streams, confidence)
+
     def _check_agreement(
         self, fit: Fit, linear: Linearization, streams: Mapping[str, RowCells], confidence: float
     ) -> None:
         """Compare each stream's own weighted mean. Their mean weights may differ by any factor."""
         if len(streams) < 2 or not fit.has_interval:
             return
-        fits = {}
+        fits: dict[str, Fit] = {}
         for name, rows in streams.items():
             own = Linearization(self.expression, [rows])
             value = float(own.whole.value)
@@ -153,7 +158,7 @@ class Weighted(Formula):
             fit.overrule(problem)
             return found
 
-        growth, factor = burden(products, weights)
+        growth, factor = burden(products, weights, independent=False)
         if fit.problem is Problem.POLE:
             fit.overrule(Problem.UNEVEN)
         if growth > 1:
