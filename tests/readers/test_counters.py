@@ -156,3 +156,21 @@ def test_a_rare_flag_called_run_labels_no_runs(read):
     found = read("run,x\n" + rows("{f},{x}", 0, 480, f=flags), "x")
     assert found.runs == {"x": [X * 4]}
     assert "--replication-column run" in found.report
+
+
+def test_labelled_runs_that_go_on_in_another_file(read):
+    def runs(start, stop):
+        return "run,step,x\n" + rows("1,{i},{x}", start, stop) + rows("2,{i},{y}", start, stop)
+
+    assert read([runs(0, 70), runs(60, 120)], "x").runs == {"x": [X, Y]}
+
+
+def test_a_restart_at_times_that_round_otherwise(read):
+    summed = [0, *itertools.accumulate([0.1] * 119)]
+    text = "time,x\n" + rows("{t},{x}", 0, 90, t=summed)
+    text += "time,x\n" + rows("{t},{x}", 70, t=[i * 0.1 for i in range(120)])
+    assert read(text, "x").runs == {"x": [X]}
+
+
+def test_a_part_that_fills_a_gap_is_no_restart(read):
+    assert sorted(read(part(0, 40) + part(80, 120) + part(40, 80), "x").values["x"]) == sorted(X)

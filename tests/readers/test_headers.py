@@ -123,3 +123,12 @@ def test_limit_on_columns(read):
     with pytest.raises(InputError, match="10,001 columns to measure, and the limit is 10,000"):
         read(text, sizes=())
     assert read(text, "10001", sizes=()).values == {"column 10001": [1.5] * 3}
+
+
+@pytest.mark.parametrize("options", [{}, {"header": 1}])
+@pytest.mark.parametrize("separator", ["\t", ","])
+@pytest.mark.parametrize("corner", [True, False])
+@pytest.mark.parametrize("notes", [["", "ok", "ok"], [""] * 99 + ["ok"]])
+def test_row_names_beside_a_last_column_with_gaps(read, notes, corner, separator, options):
+    text = "," * corner + "x,note\n" + rows("{i},{x},{n}", n=notes)
+    assert read(text.replace(",", separator), "x", **options).values == {"x": X}

@@ -135,8 +135,18 @@ def test_runs_of_any_length_below_their_settings(read):
         rows("iter={i} x={x}", 0, 60) + "--- summary ---\n" + rows("iter={i} x={x}", 60),
         rows("iter={i} x={x}{tail}", tail=[""] * 9 + ["\ncheckpoint written: iter=7 size=210"]),
         '{"step": 0, "x\n' + rows('{{"step": {i}, "x": {x}}}'),
+        rows("took 5s - x: {x} - y: 1 - {t}/epoch", t=["5s"] + ["358ms"] * 119),
     ],
-    ids=["hashes", "names", "remarks", "summaries", "a heading", "checkpoints", "cut JSON"],
+    ids=[
+        "hashes",
+        "names",
+        "remarks",
+        "summaries",
+        "a heading",
+        "checkpoints",
+        "cut JSON",
+        "units",
+    ],
 )
 def test_every_line_of_data_counts(read, text, columns):
     assert read(text, *columns, live=bool(columns)).values["x"] == X
@@ -161,6 +171,12 @@ def test_a_table_among_prose_needs_a_chosen_column(read):
     with pytest.raises(InputError, match="--column"):
         read(text, sizes=())
     assert len(read(text, "3", sizes=()).values["column 3"]) == sum(LOOPS)
+
+
+def test_a_few_lines_of_prose_that_fit_a_title_are_no_table(read):
+    text = "Total x of box\n" + rows("atom {i} in {x}", 0, 3) + rows("it moved by {y} A today")
+    with pytest.raises(InputError, match="do not seem to be its rows"):
+        read(text, "x")
 
 
 def test_a_setting_is_no_header(read):
@@ -214,3 +230,13 @@ def test_a_json_document_among_other_lines(read):
     assert read(document + "step x\n" + rows("{i} {x}")).values == {"x": X}
     with pytest.raises(InputError, match="JSON document"):
         read(document)
+
+
+def test_a_short_later_table_at_the_end_is_refused(read):
+    with pytest.raises(InputError, match="another table"):
+        read(TABLE + "Percentiles:\n50 505.1 1\n90 706.3 1\n", "x")
+
+
+def test_a_lone_result_below_lines_that_are_not_read_gets_a_note(read):
+    found = read(rows("progress: {i}.0 s, {x} tps", 0, 12) + "tps = 2859.5\n", "tps")
+    assert "13 lines have 'tps' and a number" in found.report

@@ -172,3 +172,10 @@ def test_a_given_header_names_the_fields_below_it(read, options):
 def test_under_plain_every_column_is_chosen(read):
     with pytest.raises(InputError, match="line 122: 'Total'"):
         read(TABLE + "Total,3000\n", plain=True)
+
+
+def test_under_match_only_the_same_names_are_a_header(read):
+    found = read("tag step x\n" + rows("DATA {i} {x}\nx step exceeded"), "x", **matching("^DATA"))
+    assert found.values == {"x": X}
+    later = "step,x\n" + rows("{i},{x}", 0, 60) + '"X","step"\n' + rows("{x},{i}", 60)
+    assert read(later, "x", **matching("^[0-9]")).values == {"x": X}

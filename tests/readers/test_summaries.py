@@ -29,6 +29,10 @@ SUMS, MEANS = f"{sum(X):.2f},{sum(Y):.2f}\n", f"{sum(X) / 120:.3f},{sum(Y) / 120
         + "Block averages:\nx: 1\ny: 2\n"
         + rows("x: {x}\ny: {y}", 60),
         rows("x={x}\nmean x=12.5"),
+        rows("x={x}") + "Summary:\ncustomers=120\nx=1500.5\n",
+        rows("step={i} x={x}{more}", more=[""] * 39 + ["\nstep=99 total x=500.5"]),
+        rows("x={x}\nx=4.9 (running average)"),
+        "who,x\n" + rows("p{i},{x}") + FRAME.describe()[["x"]].to_csv(header=False),
         "who,x\n" + rows("p{i},{x}") + f"Mittelwert,{sum(X) / 120}\n",
         "step,x\n"
         + rows("{i},{x}", 0, 60)
@@ -39,7 +43,7 @@ SUMS, MEANS = f"{sum(X):.2f},{sum(Y):.2f}\n", f"{sum(X) / 120:.3f},{sum(Y) / 120
         pd.concat([FRAME, FRAME.describe()]).to_csv(),
         f"{FRAME.to_string()}\n{FRAME.describe()}\n",
     ],
-    ids=range(18),
+    ids=range(22),
 )
 def test_summary_is_left_out(read, text, columns):
     assert read(text, *columns).values["x"] == X

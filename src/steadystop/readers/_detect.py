@@ -5,13 +5,14 @@ from collections import defaultdict
 from dataclasses import replace
 
 from steadystop._errors import InputError
-from steadystop.readers._names import has_names
+from steadystop.readers._names import bare, has_names
 from steadystop.readers._notes import TRY_MATCH
 from steadystop.readers._request import ReadRequest
 from steadystop.readers._rules import Rule
 from steadystop.readers.formats import FORMATS
 from steadystop.readers.formats._json import Document
-from steadystop.readers.records._headers import filled
+from steadystop.readers.records._headers import filled, header_names
+from steadystop.readers.records._inner_loop import FRACTION
 from steadystop.readers.records._layout import Held, Layout, RowShape, shapes_of, table_layout
 from steadystop.readers.records._log_pairs import LogPairs
 from steadystop.readers.records._log_table import LogTable
@@ -62,13 +63,23 @@ class Detector:
 
     def _may_be_header(self, text: str, number: int) -> bool:
         """Such a line need not fit `--match`."""
+        if isinstance(self.parser, LogTable):
+            return self._has_the_same_names(self.parser, text, number)
         words = [word for word in re.split(r"[\s,;|#]+", text) if word]
-        if isinstance(self.parser, LogTable):  # a later one may put the names in another order
-            if 2 * len(set(words) & set(self.parser.names)) <= len(words):
-                return False
-        elif self.parser:
-            return False
-        return number == self._header or (all(map(is_word, words)) and not record(text))
+        is_names = all(map(is_word, words)) and not record(text)
+        return not self.parser and (number == self._header or is_names)
+
+    def _has_the_same_names(self, parser: LogTable, text: str, number: int) -> bool:
+        """A later header may put them in another order. One with others could be chatter."""
+        names = header_names(text, parser.separator, len(parser.names)) or []
+        new, old = set(map(bare, names)), set(map(bare, parser.names))
+        if new != old and new & old and all(map(is_word, names)):
+            self._table.notes.add(
+                f"{self._table.notes.place(number)} may head another table, whose rows count under "
+                "the first header if they fit --match",
+                about="another table",
+            )
+        return new == old
 
     def _look_at(self, text: str, number: int) -> None:
         if self._request.plain and self._request.header is None and text.strip():
@@ -131,11 +142,25 @@ class Detector:
             if known.opening and re.match(known.opening, self._opening):
                 known.start(self._table)
         if layouts:
-            self._start(max(layouts, key=self._weight))
+            layout = max(layouts, key=self._weight)
+            self._note_unread_names(layout)
+            self._start(layout)
         elif self._request.header and self._shapes and not self._table.columns.absent():
             raise InputError("no rows have as many fields as --header has names.")
         else:
             self._release(len(self._held))
+
+    def _note_unread_names(self, layout: Layout) -> None:
+        """A few values were found. They may only sum up a series in a form that is not read."""
+        read = len(self._shapes[layout.shape])
+        for name in self._request.named_columns:
+            word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)", re.I)
+            count = sum(bool(word.search(text) and FRACTION.search(text)) for _, text in self._held)
+            if count > 2 * read:
+                self._table.notes.add(
+                    f"{count:,} lines have {name!r} and a number, but most are not read as its "
+                    "values; to say which lines count, use --match"
+                )
 
     def _choose(self, first: Layout) -> Layout:
         """The first layout with enough rows, unless it was only a preamble to a far longer one."""
@@ -195,7 +220,9 @@ class Detector:
         if set(shape.forms) != {Form.WHOLE}:
             return found, ENOUGH if headed else 4 * ENOUGH
         # Commas that may be decimal ones, and empty fields, need more rows to tell.
-        clear = not any("," in field or is_missing(field) for field in rows[0])
+        text = self._held[lines[0]][1]
+        cells = [*rows[0], *(text.split("\t") if "\t" in text else ())]
+        clear = not any("," in field or is_missing(field) for field in cells)
         return found, 1 if found and headed and clear and found.start == lines[0] else ENOUGH
 
     def _offer(self, found: Layout) -> None:

@@ -77,7 +77,8 @@ class Rule(Enum):
     )
     LATER_TABLE = (
         "Refuses a later table that has no header",
-        "Below text, no counter goes on, and five rows in a row have another format or range",
+        "Below text, no counter goes on, and five rows in a row, or the last two, have another "
+        "format or range",
         "--header",
     )
     MOSTLY_UNREAD = (

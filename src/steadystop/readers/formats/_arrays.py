@@ -80,8 +80,9 @@ def _choose(arrays: list[Array], request: ReadRequest, notes: Notes) -> list[Arr
     owners = [array for array in readable for _ in array.columns()]
     names = [name for array in readable for name in array.columns()]
     chosen = []
+    series = NameIndex([array.name for array in arrays if math.prod(array.shape) > 1])
     for name in request.named:
-        NameIndex([array.name for array in arrays]).find(name)  # It may fit several.
+        series.find(name)  # It may fit several.
         place = NameIndex(names).find(name)
         if place is not None:
             chosen.append(owners[place])

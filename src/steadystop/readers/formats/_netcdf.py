@@ -18,7 +18,9 @@ from steadystop.readers.formats._arrays import Array, table
 from steadystop.readers.formats._format import Format, library
 
 _RUNS = re.compile(
-    r"(chain|run|rep|member|ens|reali[sz]ation|seed|walker|trial|sim|sample)\w*|number", re.I
+    r"(n|i|n_)?(chain|run|rep(lica|licate|lication)?|member|ens(emble)?|reali[sz]ation|seed|walker"
+    r"|trial|sim(ulation)?|sample|draw|iteration|number)s?(_?(id|index|member|number))?",
+    re.I,
 )
 
 

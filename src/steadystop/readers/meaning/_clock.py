@@ -12,7 +12,7 @@ from steadystop.readers.table._columns import Counts
 AHEAD = 8  # rows that show whether a counter goes on in order
 _ORDERLY = 20  # so many steps in order are no accident
 _LONG = 50
-_REMEMBERED = 1024  # steps
+_REMEMBERED = 1024  # gaps
 
 
 class Turn(Enum):
@@ -25,7 +25,7 @@ class Turn(Enum):
 class Clock:
     def __init__(self, proved: bool = False) -> None:
         self.proved = proved  # it has started again before
-        self._recent = np.empty(0)
+        self._gaps = np.empty((0, 2))  # the steps on either side of each move that is long
         self.count = 0  # of different steps
         self.first = self.last = math.nan
         self.stride = math.inf  # the shortest
@@ -33,22 +33,24 @@ class Clock:
 
     def extend(self, steps: Floats) -> None:
         """Add steps that do not go back."""
-        if not len(steps):
-            return
-        self._recent = np.append(self._recent, steps[-_REMEMBERED:])[-_REMEMBERED:]
-        if not self.count:
+        if len(steps) and not self.count:
             self.first = self.last = float(steps[0])
             self.count, steps = 1, steps[1:]
-        for moves in steps[:1] - self.last, np.diff(steps):
-            shortest = moves.min(initial=math.inf)
-            if shortest == 0:
-                self.strict = False
-                moves = moves[moves > 0]
-                shortest = moves.min(initial=math.inf)
-            self.count += len(moves)
-            self.stride = min(self.stride, float(shortest))
-        if len(steps):
-            self.last = float(steps[-1])
+        if not len(steps):
+            return
+        moves = np.empty(len(steps))
+        moves[0] = steps[0] - self.last
+        np.subtract(steps[1:], steps[:-1], out=moves[1:])
+        self.last = float(steps[-1])
+        if moves.min() == 0:
+            self.strict = False
+            steps, moves = steps[moves > 0], moves[moves > 0]
+        self.count += len(moves)
+        if moves.max(initial=0) >= 1.5 * min(self.stride, moves.min(initial=math.inf)):
+            long = moves >= 1.5 * np.minimum.accumulate(np.append(self.stride, moves))[1:]
+            gaps = np.column_stack([steps[long] - moves[long], steps[long]])
+            self._gaps = np.vstack([self._gaps, gaps])[-_REMEMBERED:].copy()
+        self.stride = min(self.stride, float(moves.min(initial=math.inf)))
 
     @property
     def even(self) -> bool:
@@ -56,15 +58,20 @@ class Clock:
         slack = 0.33 if self.count >= _ORDERLY else 0.02
         return self.count >= 2 and self._unevenness() <= slack
 
+    @property
+    def rounding(self) -> float:
+        """By how much two calculations of one step may differ."""
+        return 0.02 * self.stride if self.count > 1 else 0
+
     def had(self, steps: Floats) -> NDArray[np.bool_]:
-        """Which of these steps in its range were read. Of old uneven ones, any may have been."""
-        found = np.isin(steps, self._recent)
-        old = steps < self._recent[0]
+        """Which of these steps in its range were read, as far as its gaps and its stride tell."""
+        passed = np.searchsorted(self._gaps[:, 0], steps - self.rounding)
+        in_gap = passed > np.searchsorted(self._gaps[:, 1], steps + self.rounding, "right")
         if not self.even:
-            return np.asarray(found | old)
+            return ~in_gap
         strides = (self.last - steps) / self.stride
-        rounding = 0.02 + np.abs(strides) * self._unevenness()
-        return np.asarray(found | (old & (np.abs(strides - strides.round()) <= rounding)))
+        off_stride = np.abs(strides - strides.round()) > 0.02 + np.abs(strides) * self._unevenness()
+        return np.asarray(~(in_gap | off_stride))
 
     def _unevenness(self) -> float:
         """By what share the mean stride is longer than the shortest."""
@@ -101,7 +108,7 @@ class Clock:
             return Turn.NEW_RUN if starts else Turn.RESTART
         if starts and self._begins_anew(ahead):
             return Turn.NEW_RUN
-        return Turn.RESTART if not starts and self._replays(ahead) else Turn.DISORDER
+        return Turn.RESTART if not starts and self._replays(ahead, counts) else Turn.DISORDER
 
     def _begins_anew(self, ahead: Floats) -> bool:
         """Whether steps from its start go on as its own did."""
@@ -119,7 +126,7 @@ class Clock:
         near_enough = ahead[0] == self.first or len(ahead) > 1
         return bool((in_stride | comes_round).all() and enough and near_enough)
 
-    def _replays(self, ahead: Floats) -> bool:
+    def _replays(self, ahead: Floats, counts: Counts) -> bool:
         """Whether steps that were read come again one by one: four, or all up to the last."""
         if not self.strict or self.count < _ORDERLY:
             return False
@@ -127,5 +134,6 @@ class Clock:
         moves = np.diff(again)
         in_order = (moves > 0).all() and (not self.even or (moves < 1.5 * self.stride).all())
         complete = len(again) == len(ahead[:4]) > 1 or again[-1] == self.last
-        known = self.even or again[0] >= self._recent[0]
+        forgotten = len(self._gaps) == _REMEMBERED and again[0] < self._gaps[0, 0]
+        known = counts == Counts.STEPS or not forgotten
         return bool(in_order and complete and known and self.had(again).all())

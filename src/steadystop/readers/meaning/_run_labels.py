@@ -83,12 +83,14 @@ def _keys(rows: Rows) -> Floats:
 
 
 def _is_orderly(labels: Ints) -> bool:
-    """Whether labels come as loops give them: each once, or always in the same turn."""
+    """Whether labels come as loops give them: each once, in long blocks, or always in turn."""
     starts = np.flatnonzero(np.diff(labels, prepend=-1))
     order = labels[starts]
     lengths = np.diff(starts, append=len(labels))
     if len(set(order)) == len(order):
         return len(labels) >= _ENOUGH or np.ptp(lengths) == 0
+    if len(order) > 2 and lengths[1:-1].min() >= 20:  # several files each have their blocks
+        return True
     successions = set(pairwise(order))
     in_turn = len(successions) <= 1.2 * len(set(order))
     return bool(in_turn and len(order) >= 8 and np.mean(lengths[:-1] == lengths[0]) >= 0.9)
@@ -98,6 +100,8 @@ def _have_own_counters(labels: Ints, steps: Floats) -> bool:
     """Whether the steps rise under each label, though not from row to row."""
     order = np.argsort(labels, kind="stable")
     moves = np.diff(steps[order])[np.diff(labels[order]) == 0]
-    rise_within = (moves >= 0).all() and np.count_nonzero(moves) >= _ENOUGH
+    if not len(moves):
+        return False
+    rise_within = np.mean(moves >= 0) >= 0.98 and np.count_nonzero(moves) >= _ENOUGH
     overall = np.diff(steps)
     return bool(rise_within and ((overall < 0).any() or (moves.all() and not overall.all())))

@@ -136,11 +136,10 @@ class Runs(Stage):
             numbers[start:end] = run.number
             run.latest = float(steps[end - 1])
             if run.replaying:
-                past = np.count_nonzero(steps[start:end] <= run.clock.last)
+                past = np.count_nonzero(steps[start:end] <= run.clock.last + run.clock.rounding)
                 old = slice(start, start + int(past))
                 # No stretch of time can be lived twice, whatever its steps.
-                in_time = selection.time is not None or not run.clock.even
-                again = run.clock.had(steps[old]) | in_time
+                again = run.clock.had(steps[old]) | (selection.time is not None)
                 numbers[old][again] = _DROPPED
                 self.notes.skip(Rule.RESTART, int(rows.lines[start]), count=int(again.sum()))
                 start = old.stop

@@ -117,12 +117,20 @@ def all_units(names: Sequence[str]) -> bool:
     return 2 * units >= len(given)
 
 
+def are_numbered(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether they begin with their numbers. Some may be absent, since they have another shape."""
+    if not all(re.fullmatch(r"\d{1,4}", row[0]) for row in rows):
+        return False
+    numbers = [int(row[0]) for row in rows]
+    return numbers == sorted(set(numbers)) and numbers[-1] <= 3 * len(rows)
+
+
 def unnamed_field(line: str, separator: str, rows: Sequence[Sequence[str]]) -> int | None:
     """The field that this header would leave out if it were one name short, if the rows tell."""
     first = [row[0] for row in rows]
     if len(rows) < 3 or len(rows[0]) < 2:
         return None
-    in_turn = any(first == list(map(str, range(i, i + len(first)))) for i in (0, 1))
+    in_turn = are_numbered(rows)
     # R and pandas give the row names no name; nor has a word that tags every line one.
     marked = line.startswith(('"', "  ")) or (separator in line and separator != SPACE)
     named = (

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from steadystop.readers._names import has_names
+from steadystop.readers._names import bare, has_names
 from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
 from steadystop.readers.records._pairs import record
@@ -33,9 +33,11 @@ class InnerLoop:
         has_values = is_numbers or (found is not None and len(found.fields) > 1)
         self._results |= has_values and bool(FRACTION.search(text))
 
-    def begin_again(self, number: int, renamed: bool = False) -> None:
+    def begin_again(self, number: int, counter: str, renamed: bool = False) -> None:
         """A header or the counter comes again. If `renamed`, that is another counter."""
-        rival, results = self._rival or renamed, self._results and not self._chosen
+        rival = self._rival or renamed
+        of_a_run = bare(counter) in ("step", "time", "t", "tick")
+        results = self._results and not (self._chosen or of_a_run)
         self._rival = self._results = False
         if not (rival or results) or len(self._starts) == _LOOPS:
             return

@@ -23,12 +23,13 @@ class LaterTable:
         self._styles = {selection.take[slot]: _Style() for slot in slots[:20]}
         self._learned = 0
         self._unlike = 0
+        self._line = 0  # of the latest row
         self._counted = False
         self.above: list[str] = []  # the row above the text, while those below it are in doubt
 
     def doubt(self, above: list[str], counted: bool) -> None:
         """Text has come below this row, and no counter goes on after it."""
-        if self._learned >= TYPICAL // 2 and not self.above:
+        if self._learned >= _VARIED and not self.above:
             self.above, self._counted = above, counted
 
     def row(self, fields: list[str], number: int) -> None:
@@ -39,12 +40,18 @@ class LaterTable:
         else:
             self.above, self._unlike = [], 0
             self._learn(fields)
+        self._line = number
         if self._unlike == _UNLIKE:
+            self.close()
+
+    def close(self) -> None:
+        """Fewer tell too, if no ordinary row follows them."""
+        if self._unlike > 1:
             raise RuleError(
                 Rule.LATER_TABLE,
-                f"the rows from line {number + 1 - _UNLIKE} on follow text and are unlike those "
-                "above it, so they seem to be another table. If they count too, give --header. "
-                f"Or: {TRY_MATCH}",
+                f"the rows from line {self._line + 1 - self._unlike} on follow text and are unlike "
+                "those above it, so they seem to be another table. If they count too, give "
+                f"--header. Or: {TRY_MATCH}",
             )
 
     def note(self, line: int) -> None:
@@ -62,14 +69,14 @@ class LaterTable:
                 style.learn(fields[at])
 
     def _is_unlike(self, fields: list[str]) -> bool:
-        """Whether a measure is printed otherwise, or most of them are far off."""
+        """Whether a measure is printed otherwise, or is far off."""
         width = min(len(fields), len(self.above))
         styles = {at: style for at, style in self._styles.items() if at < width}
         if any(style.is_other_format(fields[at]) for at, style in styles.items()):
             return True
-        far = sum(style.is_far(fields[at], self.above[at]) for at, style in styles.items())
+        is_far = any(style.is_far(fields[at], self.above[at]) for at, style in styles.items())
         # Without a counter, far values may well be what the text was about.
-        return self._counted and 2 * far > len(styles)
+        return self._counted and is_far
 
 
 class _Style:
@@ -77,13 +84,13 @@ class _Style:
 
     def __init__(self) -> None:
         self._formats: set[tuple[int, bool]] = set()
-        self._values: set[float] = set()
+        self._values: list[float] = []
 
     def learn(self, field: str) -> None:
         self._formats.add(_format(field))
         value = value_of(field)
         if math.isfinite(value):
-            self._values.add(value)
+            self._values.append(value)
 
     def is_other_format(self, field: str) -> bool:
         """Whether a number is printed otherwise, though all had the same number of decimals."""
@@ -93,7 +100,8 @@ class _Style:
 
     def is_far(self, field: str, latest: str) -> bool:
         """Whether a value is far from all that were learned, and from the `latest` one too."""
-        if len(self._values) < _VARIED:
+        only_rises = self._values == sorted(self._values)  # as a clock or a total does
+        if only_rises or len(set(self._values)) < _VARIED:
             return False
         low = min(*self._values, value_of(latest))
         high = max(*self._values, value_of(latest))

@@ -78,14 +78,19 @@ def table_layout(
     """How the held `lines` of one shape, whose first `rows` these are, read as a table."""
     width = len(shape.forms)
     rank = (1 - shape.words / width, -_fields.SEPARATORS.index(shape.separator))
+    below = [text.rstrip(" ") for _, text in held[lines[0] :] if shape.separator in text]
+    if not all(text.endswith(shape.separator) for text in below):
+        rows = [[*row[:-1], row[-1] or "NA"] for row in rows]  # it is a cell, though empty
     if isinstance(request.header, int) and request.header:
-        names = _names_of(held[0][1], shape, rows, sure=True, aligned=request.plain)
+        if shape.separator == SPACE and _is_askew(held[0][1], held[lines[0]][1]):
+            return None
+        names = _names_of(held[0][1], shape, rows, request)
         return Layout((1 + bool(names[0]), *rank), shape, names, 1, 0) if names else None
     if request.header:
         names = list(request.header)
         return Layout((2, *rank), shape, names, lines[0]) if len(names) == width else None
     if request.header is None:
-        found = _find_header(held, request.named_columns, shape, lines, rows)
+        found = _find_header(held, request, shape, lines, rows)
         if found:
             index, names = found
             # Words above words and numbers may be a title above settings: pairs are likelier.
@@ -108,10 +113,10 @@ def table_layout(
 
 
 def _find_header(
-    held: Held, chosen: list[str], shape: RowShape, lines: list[int], rows: list[list[str]]
+    held: Held, request: ReadRequest, shape: RowShape, lines: list[int], rows: list[list[str]]
 ) -> tuple[int, list[str]] | None:
     """The likeliest of the lines above the rows, and its names."""
-    width = len(shape.forms)
+    width, chosen = len(shape.forms), request.named_columns
     comments = [text for _, text in held[: lines[0]] if COMMENT.match(text)]
     numbered = None
     if width > 1:
@@ -124,7 +129,9 @@ def _find_header(
         if index in lines[:2] or (numbered and COMMENT.match(text) and re.match(r"\D*\d", text)):
             continue
         between = [its for _, its in held[index + 1 : lines[0]] if re.search(r"\w", its)]
-        names = _as_header(text, between, chosen, shape, rows)
+        if shape.separator == SPACE and _is_askew(text, held[lines[0]][1]):
+            continue
+        names = _as_header(text, between, request, shape, rows)
         wanted = has_names(names or (), chosen)
         if names and (wanted or index < lines[0] or shape.separator != SPACE):
             tagged = bool(shape.tag) == bool(TAG.fullmatch(names[0]))
@@ -142,29 +149,48 @@ def _find_header(
     return max(options)[1:] if options else None
 
 
+def _heads_other_rows(between: list[str], shape: RowShape) -> bool:
+    """Whether rows of another width follow the header at once, so that it is theirs."""
+    lines = [shape.fields(text) for text in between[:4] if not COMMENT.match(text)]
+    rows = [fields for fields in lines if 2 * sum(map(is_word, fields)) < len(fields)]
+    return sum(len(fields) != len(shape.forms) for fields in rows) > 1 and len(rows) == 4
+
+
+def _is_askew(header: str, row: str) -> bool:
+    """Whether tabs put the names over other fields than blanks would, since cells are empty."""
+    names, cells = header.split("\t"), row.split("\t")
+    if len(names) < 2 or not all(names[1:]) or not all(cells[:-1] if names[0] else cells[:1]):
+        return False
+    return "" in cells and len(cells) == len(names) + bool(names[0])
+
+
 def _names_of(
-    text: str, shape: RowShape, rows: list[list[str]], sure: bool = False, aligned: bool = False
+    text: str, shape: RowShape, rows: list[list[str]], request: ReadRequest
 ) -> list[str] | None:
-    """A header's names for these rows. Unless they are `aligned`, one field may lack a name."""
+    """A header's names for these rows. Unless the request is plain, one field may lack a name."""
     separator, width = shape.separator, len(shape.forms)
+    sure = request.header is not None
+    unnamed = None if request.plain else headers.unnamed_field(text, separator, rows[:8])
     if separator != SPACE and not rows[0][-1]:  # the rows end in a separator
         names = header_names(text + separator, separator, width, sure=sure)
-        if names:
+        # Nobody measures the rows' numbers, so that is rather an empty last column.
+        if names and not (
+            unnamed == 0
+            and headers.are_numbered(rows)
+            and has_names(names[:1], request.named_columns)
+        ):
             return names
-    if aligned:
-        return header_names(text, separator, width, sure=sure)
-    unnamed = headers.unnamed_field(text, separator, rows[:8])
     return header_names(text, separator, width, unnamed, sure, shape.tag)
 
 
 def _as_header(
-    text: str, between: list[str], chosen: list[str], shape: RowShape, rows: list[list[str]]
+    text: str, between: list[str], request: ReadRequest, shape: RowShape, rows: list[list[str]]
 ) -> list[str] | None:
     """The names of a line, if it can head the rows in spite of the lines `between`."""
     separator, width = shape.separator, len(shape.forms)
-    if separator == SPACE and {"=", ":"} & set(text.split()) and record(text):
+    if separator == SPACE and re.search(r"\s[=:]\s+[-+.\d]", text):
         return None  # a setting
-    names = _names_of(text, shape, rows)
+    names = _names_of(text, shape, rows, request)
     if names is None:
         return None
     words = between[0].lstrip("# ").split() if len(between) == 1 else []
@@ -172,8 +198,8 @@ def _as_header(
         names[0], between = words[0], []
     elif words and all_units(words):
         between = []
-    if has_names(names, chosen):
-        return names
+    if has_names(names, request.named_columns):
+        return None if not shape.tag and _heads_other_rows(between, shape) else names
     of_values = [name for name, its in zip(names, shape.forms, strict=True) if its != Form.TEXT]
     if all(map(is_missing, of_values)):
         return None  # a row whose numbers are missing

@@ -34,7 +34,7 @@ class LogPairs(NamedRows):
         self._templates = Templates(table)
         self._rows = 0
         self._latest = ""  # line of data
-        for found in sorted(sample, key=lambda found: len(_summing_words(found.lead))):
+        for found in sorted(sample, key=lambda found: len(_summing_words(found))):
             often = 2 * self._counts[found.kind] >= self._counts[usual]
             if self.request.match or (often and not self._sums_up(found)):
                 self._admit(found)
@@ -107,11 +107,11 @@ class LogPairs(NamedRows):
 
     def _sums_up(self, found: Record) -> bool:
         """`mean wait=2.5` among lines of `wait=3.1` is no observation."""
-        words = _summing_words(found.lead)
+        words = _summing_words(found)
         if not words or self._brings_wanted(found):
             return False
         for kind, names in self._kinds.items():
-            extra = words - _summing_words(kind.words)
+            extra = words - set(kind.words.casefold().split())
             # Beside `kinetic energy`, `total energy` is another quantity.
             if not set(kind.words.split()) <= set(found.kind.words.split()):
                 extra -= {"total"}
@@ -126,7 +126,8 @@ class LogPairs(NamedRows):
         """
         names = set(found.fields)
         related = any(names <= its or its <= names for its in self._kinds.values())
-        begun = self._rows > 0 or self._counts[found.kind] > 1
+        same = len(names) > 1 and names in self._kinds.values()
+        begun = same or self._rows > 0 or self._counts[found.kind] > 1
         return related and begun and self._measured(names) and not self._sums_up(found)
 
     def _end_strangers(self, are_data: bool) -> None:
@@ -139,7 +140,6 @@ class LogPairs(NamedRows):
                 self._skip(found, text, number)
 
     def _skip(self, found: Record, text: str, number: int) -> None:
-        self.below_heading = False  # this is what it announced
         sums_up = self._sums_up(found)
         if sums_up:
             self.notes.skip(Rule.SUMMARY, number, text)
@@ -149,7 +149,7 @@ class LogPairs(NamedRows):
         if not self.request.named_columns and len(found.fields) > 1:
             shared -= {kind.first for kind in self._kinds if len(self._kinds[kind]) > 1}  # counters
         # A `final` value that keeps coming may be the result of an inner loop.
-        is_statistic = sums_up and _summing_words(found.lead) != {"final"}
+        is_statistic = sums_up and _summing_words(found) != {"final"}
         if is_statistic or not (self._rows and self._measured(shared)):
             return
         self._unplaced[found.kind] += 1
@@ -195,5 +195,7 @@ class LogPairs(NamedRows):
         self._templates.learn(text, found, self.forms)
 
 
-def _summing_words(words: str) -> set[str]:
-    return set(_SUMMING.findall(words.casefold()))
+def _summing_words(found: Record) -> set[str]:
+    words = set(_SUMMING.findall(found.kind.words.casefold()))
+    # At the end of a line, `new best` is a remark on an observation.
+    return words if "best" in found.lead.casefold() else words - {"best"}

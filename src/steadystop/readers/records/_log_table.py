@@ -66,6 +66,7 @@ class LogTable(PlainTable):
         super().close()
         self._settle(0)
         self._take(self.summaries.end_table())
+        self._later.close()
         self.structure.check_records()
         self.table.flush()
         self._check_share(self.table.count - self._count_before)
@@ -73,17 +74,18 @@ class LogTable(PlainTable):
     def _check_share(self, read: int) -> None:
         """Refuse to call a table the data if too much below it could be, too."""
         unread = self.structure.unread
-        if self.structure.settled or self.request.named_columns or not read:
+        chosen = bool(self.request.named_columns)
+        if self.structure.settled or not read:
             return
-        if self.wordy and self._strays > max(read / 10, 20):
+        if self.wordy and self._strays > max(5 * read if chosen else read / 10, 20):
             unread = max(unread, self._strays)
-        elif unread <= 2 * read:
+        elif chosen or unread <= 2 * read:
             return
+        advice = TRY_MATCH if chosen else f"Choose a column by name with --column. Or: {TRY_MATCH}"
         raise RuleError(
             Rule.MOSTLY_UNREAD,
             f"the first table has {read:,} rows, and {unread:,} lines with numbers do not seem to "
-            f"be its rows. They may be the data. Choose a column by name with --column. Or: "
-            f"{TRY_MATCH}",
+            f"be its rows. They may be the data. {advice}",
         )
 
     def place(self, fields: list[str], text: str, number: int) -> None:
@@ -186,7 +188,7 @@ class LogTable(PlainTable):
 
     def _begin_again(self, number: int, renamed: bool = False) -> None:
         if not self.structure.settled:
-            self._inner_loop.begin_again(number, renamed)
+            self._inner_loop.begin_again(number, self.names[0], renamed)
 
     def _is_new_header(self, text: str, names: list[str], fields: list[str]) -> bool:
         """Whether a line of as many words as the next row has fields is a header, or chatter."""

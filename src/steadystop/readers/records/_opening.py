@@ -61,9 +61,8 @@ def open_table(
         parser.structure.stacked = _stacked_names(held, layout.header, separator)
     parser.tag = shape.tag
     is_marked = bool(shape.tag) and any(names)
-    parser.wordy = (
-        separator == SPACE and bool(shape.words) and not is_marked and not request.columns
-    )
+    by_position = len(request.columns) > len(request.named_columns)
+    parser.wordy = separator == SPACE and bool(shape.words) and not (is_marked or by_position)
     parser.fixed = request.header is not None
     parser.hashed = all(row[0].startswith("#") for row in sample)
     parser.summaries.of_data = {row[0].casefold() for row in sample[: (len(sample) + 1) // 2]}

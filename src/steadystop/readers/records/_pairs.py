@@ -21,7 +21,8 @@ _VALUE = (
     rf"(?: (?:{UNIT}){_END}(?!\s*+[=:]))?"
 )
 _PHRASE = rf"{_WORD}(?: {_WORD}){{0,3}}"
-_HASH = re.compile(r"\b(?=[a-f-]{0,40}\d)[\da-f][\da-f-]{5,}+\b", re.I)
+# A hash, or the unit of a number, as in `43ms/step`.
+_NO_WORD = re.compile(r"\b(?=[a-f-]{0,40}\d)[\da-f][\da-f-]{5,}+\b|(?<=\d)[a-z]{1,2}/\w+", re.I)
 _OWNER = re.compile(r"\[?([A-Za-z]{2,40}) (\d+)[:\]] ")
 _MORE_NUMBERS = re.compile(r"(?:\s++[-+]?[\d.]++(?:[eE][-+]?\d++)?+(?!\S)){2}")
 _SCALAR = re.compile(r"\b(?:np|numpy)\.\w++\(([^()]*+)\)")  # as numpy prints one in a dict
@@ -57,8 +58,8 @@ def record(text: str, phrases: tuple[str, ...] = ()) -> Record | None:
 
 
 def _kind(rest: str, first: str) -> LineKind:
-    """Hashes are no words. VASP and Quantum ESPRESSO end an inner loop by spacing, or by `!`."""
-    words = re.findall(r"^!|[^\W\d]{2,}(?: +[^\W\d]{2,})*", _HASH.sub("\0", rest))
+    """VASP and Quantum ESPRESSO end an inner loop by spacing, or by `!`."""
+    words = re.findall(r"^!|[^\W\d]{2,}(?: +[^\W\d]{2,})*", _NO_WORD.sub("\0", rest))
     return LineKind(" ".join(words), first)
 
 

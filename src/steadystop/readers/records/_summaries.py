@@ -42,7 +42,8 @@ class Summaries:
     def data_up_to(self, row: Row) -> list[Row]:
         """The rows that are now known to be data."""
         self._held.append(row)
-        if self._statistic(row[0]) and len(self._held) <= 10:
+        continues = len(self._held) > 1 and re.fullmatch(r"[\d.]+%|n", row[0][0], re.I)
+        if (continues or self._statistic(row[0])) and len(self._held) <= 10:
             return []
         rows, self._held, self._begun = self._held, [], False
         self.of_data.update(fields[0].casefold() for fields, _, _ in rows[:-1])
