@@ -184,6 +184,11 @@ def test_a_setting_is_no_header(read):
     assert read(text, "x").values == {"x": X}
 
 
+def test_a_result_is_no_header(read):
+    with pytest.raises(InputError, match="no column 'Volume'"):
+        read("Box Volume 0.52677364E+05\n" + rows("Molar {i} {x}"), "Volume")
+
+
 def test_a_name_of_several_words(read):
     text = rows("Step {i}\n  Total Energy : {x}\n  Kinetic Energy : {y}")
     assert read(text, "total energy").values == {"Total Energy": X}

@@ -15,6 +15,8 @@ from steadystop.readers.table._quantities import Form, form, is_word, rejoin
 Held = list[tuple[int, str]]  # lines, with their numbers
 
 _OBJECT = re.compile(r'\s*(\{|"[^"]*"\s*:)')
+# As a setting or a result does, and no header: after its mark, or with many digits after words.
+_STATES_A_VALUE = re.compile(r"\s[=:]\s+[-+.\d]|[^\d\s]\s+[-+]?\d*\.\d{5,}+(E[-+]\d+)?\s*$")
 _LOGGED_ROW = re.compile(r"\s*(INFO|DEBUG):(\s+[-+.\dEe]+){2,}\s*")
 
 
@@ -188,8 +190,8 @@ def _as_header(
 ) -> list[str] | None:
     """The names of a line, if it can head the rows in spite of the lines `between`."""
     separator, width = shape.separator, len(shape.forms)
-    if separator == SPACE and re.search(r"\s[=:]\s+[-+.\d]", text):
-        return None  # a setting
+    if separator == SPACE and _STATES_A_VALUE.search(text):
+        return None
     names = _names_of(text, shape, rows, request)
     if names is None:
         return None
