@@ -217,10 +217,10 @@ def test_streams_may_differ_in_a_constant_statistic_by_rounding_only(level, shar
 def test_the_rounding_floor_is_on_the_range_of_the_means():
     def culprits(rounding):
         fits = {"p": Fit(Problem.CONSTANT, 7.0), "q": Fit(Problem.CONSTANT, 2.0)}
-        return _formula._disagreeing(fits, 0.95, rounding)
+        return _formula.disagreeing(fits, 0.95, rounding)
 
     assert [culprits(rounding) for rounding in (4.9, 5, 5.1)] == [("p", "q"), (), ()]
-    assert _formula._disagreeing({"p": Fit(Problem.SHORT)}, 0.95, 0) == ()
+    assert _formula.disagreeing({"p": Fit(Problem.SHORT)}, 0.95, 0) == ()
 
 
 @pytest.mark.parametrize("count", [2, 3])
