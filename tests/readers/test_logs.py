@@ -179,6 +179,10 @@ def test_a_few_lines_of_prose_that_fit_a_title_are_no_table(read):
         read(text, "x")
 
 
+def test_settings_with_the_names_of_the_data_do_not_count(read):
+    assert read("Parameters are x=300 y=1\n" + rows("x={x} y={y}"), "x").values == {"x": X}
+
+
 def test_a_setting_is_no_header(read):
     text = "Starting x = 900.0 K\n" + rows("Entering Dynamics: iteration = {i}\nx = {x} K")
     assert read(text, "x").values == {"x": X}

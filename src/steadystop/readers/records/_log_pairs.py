@@ -126,8 +126,7 @@ class LogPairs(NamedRows):
         """
         names = set(found.fields)
         related = any(names <= its or its <= names for its in self._kinds.values())
-        same = len(names) > 1 and names in self._kinds.values()
-        begun = same or self._rows > 0 or self._counts[found.kind] > 1
+        begun = self._rows > 0 or self._counts[found.kind] > 1
         return related and begun and self._measured(names) and not self._sums_up(found)
 
     def _end_strangers(self, are_data: bool) -> None:
