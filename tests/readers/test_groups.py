@@ -145,6 +145,11 @@ def test_where(read):
         read(text, "v", where={"h": ["3"]})
 
 
+def test_only_the_absent_column_is_called_so(read):
+    with pytest.raises(InputError, match=r"no column 'w'\. The"):
+        read("g,v\n" + rows("1,{x}"), "w", by=["g"])
+
+
 def test_limit_on_groups(read):
     with pytest.raises(InputError, match="more than 1,000 groups"):
         read("g,v\n" + rows("{i},{x}", 0, 1001), "v", by=["g"])

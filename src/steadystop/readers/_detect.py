@@ -146,7 +146,9 @@ class Detector:
             self._note_unread_names(layout)
             self._start(layout)
         elif self._request.header and self._shapes and not self._table.columns.absent():
-            raise InputError("no rows have as many fields as --header has names.")
+            raise InputError(
+                "no rows have as many fields as the header has names. Give its line with --header."
+            )
         else:
             self._release(len(self._held))
 

@@ -213,6 +213,7 @@ class Columns:
         missing = [name for name in self.request.wanted if name not in self.found]
         if not missing or not self.seen:
             return None
+        missing = [name for name in missing if name not in self.seen] or missing
         return InputError(f"no column {listing(missing)}. The columns are {listing(self.seen)}.")
 
 
