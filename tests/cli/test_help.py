@@ -31,3 +31,13 @@ def test_a_command_has_a_whole_summary_and_an_example_of_its_own_options(help_of
     for example in examples:
         for flag in re.findall(r"(?<!\S)--?[a-z][\w-]*", example.partition("-- ")[0]):
             assert re.search(rf" {flag}[ ,]", options)
+
+
+def test_an_interrupt_is_not_taken_for_a_target_that_was_not_met(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("steadystop.cli._analyze._blocks", interrupt)
+    monkeypatch.setattr(sys, "argv", ["steadystop", "analyze", "-"])
+    with pytest.raises(SystemExit, match="130"):
+        main()

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from steadystop._errors import InputError
 from steadystop.cli._click import option
 from steadystop.cli._hosts import MAX_JOBS, Imported, dask_client, own_process, process_pool
-from steadystop.cli._input import Reading
+from steadystop.cli._input import Reading, suited
 from steadystop.cli._program import Program, program_pool
 from steadystop.cli._session import Session
 from steadystop.cli._sources import CommandSource, origin_of_modules
@@ -22,7 +22,6 @@ from steadystop.replications._recheck import Recheck
 from steadystop.replications._replication import ReplicationError
 from steadystop.replications._selection import Selection
 from steadystop.settings._config import Config
-from steadystop.settings._measure import as_mean
 from steadystop.settings._values import count
 from steadystop.views._bar import Bar
 
@@ -84,13 +83,8 @@ def program_for(words: Sequence[str], config: Config, reading: Reading, **design
     measures = config.arguments()["measures"]
     every = [config.default(), *measures.values()]
     names = list(dict.fromkeys(config.series()))
-    request = replace(
-        reading.request(names),
-        weights=None if names else config.default().weights,
-        omit=any(measure.nan_policy == "omit" for measure in every),
-        unwrap=all(measure == as_mean(measure) for measure in every),
-        replicated=True,
-    )
+    weights = None if names else config.default().weights
+    request = replace(suited(reading.request(names), every), weights=weights, replicated=True)
     return Program(words, request, reading.given(), **design)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from steadystop._errors import InputError
-from steadystop.cli._input import Input
+from steadystop.cli._input import Input, suited
 from steadystop.cli._session import Session
 from steadystop.inputs._arrays import read_array
 from steadystop.inputs._batch import Batch, Series
@@ -23,7 +23,6 @@ from steadystop.readers.table._columns import MAX_MEASURES
 from steadystop.settings._config import Config
 from steadystop.settings._measure import (
     Measure,
-    as_mean,
     has_target,
     needs_times,
     reads_rows,
@@ -58,12 +57,8 @@ class Feed:
         if timed:
             self._note_untimed()
         self.targeted = any(map(has_target, every))
-        self.request = replace(
-            columns.request(list(dict.fromkeys(self._configured + self._given))),
-            weights=self._weights,
-            omit=any(measure.nan_policy == "omit" for measure in every),
-            unwrap=all(measure == as_mean(measure) for measure in every),
-        )
+        request = columns.request(list(dict.fromkeys(self._configured + self._given)))
+        self.request = replace(suited(request, every), weights=self._weights)
         self._names: dict[str, str] | None = None  # as asked for -> in the run
         self._each_group: dict[str, Measure] = {}
         self._groups: set[str] = set()

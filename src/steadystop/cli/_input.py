@@ -9,6 +9,7 @@ from steadystop._errors import InputError
 from steadystop.cli._click import option
 from steadystop.cli._options import Columns
 from steadystop.readers._request import ReadRequest
+from steadystop.settings._measure import Measure, as_mean
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,13 @@ class Input(Reading, _Choice):
     def request(self, columns: Sequence[str]) -> ReadRequest:
         by = list(dict.fromkeys(self.by or ()))
         return replace(super().request(columns), time=self.time_column, by=by)
+
+
+def suited(request: ReadRequest, measures: Sequence[Measure]) -> ReadRequest:
+    """The request, with what these measures ask of bad values and of periodic ones."""
+    omit = any(measure.nan_policy == "omit" for measure in measures)
+    only_means = all(measure == as_mean(measure) for measure in measures)
+    return replace(request, omit=omit, unwrap=only_means)
 
 
 def _pattern(match: str | None) -> re.Pattern[str] | None:

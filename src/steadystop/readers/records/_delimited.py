@@ -8,7 +8,7 @@ import numpy as np
 from steadystop._errors import InputError
 from steadystop.readers._rules import Rule
 from steadystop.readers.records._headers import filled
-from steadystop.readers.records._parser import STATISTIC, Parser
+from steadystop.readers.records._parser import STATISTIC, Parser, line_before
 from steadystop.readers.table import _bulk, _scan
 from steadystop.readers.table._columns import Traits
 from steadystop.readers.table._fields import COMMENT, SPACE, NumberReader, split
@@ -116,7 +116,7 @@ class PlainTable(Parser):
         self._plain_bytes = self._plain_bytes + stop - start if stop == len(data) else 0
         if last > first:
             table.accept(last, number)
-            self.last = data[data.rfind(b"\n", 0, stop - 1) + 1 : stop - 1].decode("latin-1")
+            self.last = line_before(data, stop).decode("latin-1")
         return stop, number + last - first
 
     def _next_doubt(self, data: bytes, start: int) -> int:

@@ -18,15 +18,16 @@ _SHORT = 50  # rows
 class InnerLoop:
     """Looks at what stands between the places where a table begins again."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, settled: bool) -> None:
         self._table = table
+        self._settled = settled  # by the format, by the user, or by enough loops
         self._chosen = table.request.named_columns
         self._starts: list[int] = []  # the number of rows above each that follows such lines
         self._rival = False  # since the latest, a line has had a measured name too
         self._results = False  # or at least fractions, which settings would rather not be
 
     def other_line(self, text: str, is_numbers: bool) -> None:
-        if len(self._starts) == _LOOPS:
+        if self._settled:
             return
         found = record(text, self._table.request.phrases)
         self._rival |= bool(found and has_names(list(found.fields), self._chosen))
@@ -39,10 +40,11 @@ class InnerLoop:
         of_a_run = bare(counter) in ("step", "time", "t", "tick")
         results = self._results and not (self._chosen or of_a_run)
         self._rival = self._results = False
-        if not (rival or results) or len(self._starts) == _LOOPS:
+        if self._settled or not (rival or results):
             return
         self._table.flush()
         self._starts.append(self._table.count)
+        self._settled = len(self._starts) == _LOOPS
         lengths = np.diff(self._starts)
         # Runs of a fixed length may each have a line of results below them.
         proved = len(lengths) >= 2 if rival else len(self._starts) == _LOOPS and np.ptp(lengths)

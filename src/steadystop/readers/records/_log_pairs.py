@@ -8,7 +8,7 @@ from steadystop.readers._notes import TRY_MATCH, RuleError
 from steadystop.readers._rules import Rule
 from steadystop.readers.records._named import NamedRows
 from steadystop.readers.records._pairs import LineKind, Record, record
-from steadystop.readers.records._parser import STATISTIC
+from steadystop.readers.records._parser import STATISTIC, line_before
 from steadystop.readers.records._templates import Templates
 from steadystop.readers.table._columns import TAG
 from steadystop.readers.table._table import Table
@@ -61,7 +61,7 @@ class LogPairs(NamedRows):
         stop, count = self._templates.read(data, start, number)
         self._rows += count
         if count:
-            self._latest = decode(data[data.rfind(b"\n", 0, stop - 1) + 1 : stop - 1])
+            self._latest = decode(line_before(data, stop))
         return stop, number + count
 
     def close(self) -> None:

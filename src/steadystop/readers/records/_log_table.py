@@ -41,7 +41,7 @@ class LogTable(PlainTable):
     def __init__(self, table: Table, separator: str = SPACE) -> None:
         super().__init__(table, separator)
         self.structure = Structure(table, separator)
-        self._inner_loop = InnerLoop(table)
+        self._inner_loop = InnerLoop(table, self.structure.settled)
         self._later = LaterTable(table)
         self.summaries = Summaries(table.notes)
         self.lost: InputError | None = None  # while rows come under a header that may be none
@@ -170,7 +170,7 @@ class LogTable(PlainTable):
         self._take(self.summaries.end_table())
         self._later.above = []
         if self._is_same_header(names):
-            self._begin_again(number)
+            self._inner_loop.begin_again(number, self.names[0])
             self.table.mark("header")
             return
         old_names, old_measures = self.names, self.table.selection.measures
@@ -179,16 +179,12 @@ class LogTable(PlainTable):
             self.table.use(ColumnSelection())  # an unrelated table, such as timings
         shares = not set(old_measures).isdisjoint(self.table.selection.measures)
         if shares and fold(old_names[0]) not in map(fold, names):
-            self._begin_again(number, renamed=True)
+            self._inner_loop.begin_again(number, self.names[0], renamed=True)
         if not self.table.selection.take:
             self.lost = InputError(
                 f"line {number} ({text.strip()[:60]!r}) seems to head a table without "
                 "the chosen columns. If it is no header, give the real one with --header."
             )
-
-    def _begin_again(self, number: int, renamed: bool = False) -> None:
-        if not self.structure.settled:
-            self._inner_loop.begin_again(number, self.names[0], renamed)
 
     def _is_new_header(self, text: str, names: list[str], fields: list[str]) -> bool:
         """Whether a line of as many words as the next row has fields is a header, or chatter."""
@@ -269,7 +265,7 @@ class LogTable(PlainTable):
         self._later.doubt(split(self.last, self.separator), self.structure.counted)
         if not self.structure.counted:
             return
-        self._begin_again(number)
+        self._inner_loop.begin_again(number, self.names[0])
         line, text = self._above[-1]
         names = header_names(text, self.separator, len(fields)) or []
         if len(names) > 2 and all_words(names) and not re.search("run|start", text, re.I):

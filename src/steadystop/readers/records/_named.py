@@ -33,19 +33,26 @@ class NamedRows(Parser):
                 raise InputError(f"line {number}: more than {MAX_NAMES:,} names, the limit.")
             traits = self.traits._replace(sparse=True)
             self.table.select(list(self.forms), list(self.forms.values()), traits)
-        selection = self.table.selection
-        if not selection.take:
+        if not self.table.selection.take:
             self._early |= fields
             self.notes.skip(Rule.OTHER_ROWS, number)
             return
-        names = list(self.forms)
-        # A label or a time may have come ahead of the first measure.
-        labels_above = {k: v for k, v in self._early.items() if k not in selection.measures}
+        if self._early:
+            self._add_early_labels(number)
+        self._add_row(fields, number)
+
+    def _add_early_labels(self, number: int) -> None:
+        """A label or a time may have come ahead of the first measure."""
+        selection = self.table.selection
+        labels = {k: v for k, v in self._early.items() if k not in selection.measures}
         self._early = {}
-        if labels_above.keys() & set(selection.names):
-            self.table.add_row([labels_above.get(names[at]) for at in selection.take], number)
+        if labels.keys() & set(selection.names):
+            self._add_row(labels, number)
             self.notes.unskip(Rule.OTHER_ROWS)  # it is counted again, as a row that lends
-        self.table.add_row([fields.get(names[at]) for at in selection.take], number)
+
+    def _add_row(self, fields: Mapping[str, str], number: int) -> None:
+        names = list(self.forms)
+        self.table.add_row([fields.get(names[at]) for at in self.table.selection.take], number)
 
 
 class MatchParser(NamedRows):

@@ -56,6 +56,11 @@ def skip_line(notes: Notes, text: str, number: int) -> None:
         notes.skip(Rule.NOT_DATA if text.strip() else Rule.EMPTY_ROW, number, text)
 
 
+def line_before(data: bytes, stop: int) -> bytes:
+    """The last line that was taken in bulk, without its end."""
+    return data[data.rfind(b"\n", 0, stop - 1) + 1 : stop - 1]
+
+
 def heading(text: str) -> str:
     """The words of a line that announces a summary, or nothing."""
     squeezed = "".join(text.lower().split()) if len(text) < 200 else ""
