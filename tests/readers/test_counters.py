@@ -174,3 +174,9 @@ def test_a_restart_at_times_that_round_otherwise(read):
 
 def test_a_part_that_fills_a_gap_is_no_restart(read):
     assert sorted(read(part(0, 40) + part(80, 120) + part(40, 80), "x").values["x"]) == sorted(X)
+
+
+def test_a_restart_may_go_on_in_finer_steps(read):
+    text = "step,x\n" + rows("{i}000,{x}", 0, 60) + "step,x\n"
+    text += rows("{s},{x}", 59, s=range(59_000 - 59, 60_000))
+    assert read(text, "x").runs == {"x": [X]}

@@ -132,3 +132,14 @@ def test_limit_on_columns(read):
 def test_row_names_beside_a_last_column_with_gaps(read, notes, corner, separator, options):
     text = "," * corner + "x,note\n" + rows("{i},{x},{n}", n=notes)
     assert read(text.replace(",", separator), "x", **options).values == {"x": X}
+
+
+@pytest.mark.parametrize("separator", ["\t", ","])
+def test_choosing_the_first_column_shifts_no_name(read, separator):
+    text = ("n,x,y\n" + rows("{i},{x},{y},")).replace(",", separator)
+    assert read(text, "n", "x").values == {"n": list(range(120)), "x": X}
+
+
+def test_first_rows_that_leave_out_their_last_field(read):
+    text = "step,x,y\n" + rows("{i},{x}", 0, 4) + rows("{i},{x},{y}", 4)
+    assert read(text, "x").values == {"x": X}

@@ -249,3 +249,8 @@ def test_a_short_later_table_at_the_end_is_refused(read):
 def test_a_lone_result_below_lines_that_are_not_read_gets_a_note(read):
     found = read(rows("progress: {i}.0 s, {x} tps", 0, 12) + "tps = 2859.5\n", "tps")
     assert "13 lines have 'tps' and a number" in found.report
+
+
+def test_an_interim_summary_costs_no_observation(read):
+    text = rows("x={x}{more}", more=[""] * 29 + ["\nStatistics:\nmean x=55.0"])
+    assert read(text, "x").values == {"x": X}

@@ -179,3 +179,8 @@ def test_under_match_only_the_same_names_are_a_header(read):
     assert found.values == {"x": X}
     later = "step,x\n" + rows("{i},{x}", 0, 60) + '"X","step"\n' + rows("{x},{i}", 60)
     assert read(later, "x", **matching("^[0-9]")).values == {"x": X}
+
+
+def test_under_match_a_later_header_may_move_a_column(read):
+    text = "step x e\n" + rows("{i} {x} {y}", 0, 60) + "step t x\n" + rows("{i} {y} {x}", 60)
+    assert read(text, "x", **matching("^[0-9]")).values == {"x": X}

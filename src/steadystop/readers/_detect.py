@@ -64,22 +64,24 @@ class Detector:
     def _may_be_header(self, text: str, number: int) -> bool:
         """Such a line need not fit `--match`."""
         if isinstance(self.parser, LogTable):
-            return self._has_the_same_names(self.parser, text, number)
+            return self._is_later_header(self.parser, text, number)
         words = [word for word in re.split(r"[\s,;|#]+", text) if word]
         is_names = all(map(is_word, words)) and not record(text)
         return not self.parser and (number == self._header or is_names)
 
-    def _has_the_same_names(self, parser: LogTable, text: str, number: int) -> bool:
-        """A later header may put them in another order. One with others could be chatter."""
+    def _is_later_header(self, parser: LogTable, text: str, number: int) -> bool:
+        """It has the same names, or the same first one. Any other could be chatter."""
         names = header_names(text, parser.separator, len(parser.names)) or []
         new, old = set(map(bare, names)), set(map(bare, parser.names))
-        if new != old and new & old and all(map(is_word, names)):
+        if new == old or (names[:1] == parser.names[:1] and all(map(is_word, names))):
+            return True
+        if new & old and all(map(is_word, names)):
             self._table.notes.add(
                 f"{self._table.notes.place(number)} may head another table, whose rows count under "
                 "the first header if they fit --match",
                 about="another table",
             )
-        return new == old
+        return False
 
     def _look_at(self, text: str, number: int) -> None:
         if self._request.plain and self._request.header is None and text.strip():

@@ -136,7 +136,10 @@ class Runs(Stage):
             numbers[start:end] = run.number
             run.latest = float(steps[end - 1])
             if run.replaying:
-                past = np.count_nonzero(steps[start:end] <= run.clock.last + run.clock.rounding)
+                # Only a float's error is forgiven here, since a finer stride may follow.
+                past = np.count_nonzero(
+                    steps[start:end] <= run.clock.last + 1e-6 * run.clock.rounding
+                )
                 old = slice(start, start + int(past))
                 # No stretch of time can be lived twice, whatever its steps.
                 again = run.clock.had(steps[old]) | (selection.time is not None)

@@ -155,7 +155,9 @@ def _heads_other_rows(between: list[str], shape: RowShape) -> bool:
     """Whether rows of another width follow the header at once, so that it is theirs."""
     lines = [shape.fields(text) for text in between[:4] if not COMMENT.match(text)]
     rows = [fields for fields in lines if 2 * sum(map(is_word, fields)) < len(fields)]
-    return sum(len(fields) != len(shape.forms) for fields in rows) > 1 and len(rows) == 4
+    misfits = sum(len(fields) != len(shape.forms) for fields in rows)
+    # Between separators, a row may leave out empty fields at its end.
+    return shape.separator == SPACE and misfits > 1 and len(rows) == 4
 
 
 def _is_askew(header: str, row: str) -> bool:
@@ -175,12 +177,7 @@ def _names_of(
     unnamed = None if request.plain else headers.unnamed_field(text, separator, rows[:8])
     if separator != SPACE and not rows[0][-1]:  # the rows end in a separator
         names = header_names(text + separator, separator, width, sure=sure)
-        # Nobody measures the rows' numbers, so that is rather an empty last column.
-        if names and not (
-            unnamed == 0
-            and headers.are_numbered(rows)
-            and has_names(names[:1], request.named_columns)
-        ):
+        if names:
             return names
     return header_names(text, separator, width, unnamed, sure, shape.tag)
 

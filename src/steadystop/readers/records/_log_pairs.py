@@ -142,6 +142,7 @@ class LogPairs(NamedRows):
         sums_up = self._sums_up(found)
         if sums_up:
             self.notes.skip(Rule.SUMMARY, number, text)
+            self._summed.update(found.fields)  # a summary ends where these come again
         else:
             self.skip_line(text, number, first=self._rows < 2)
         shared = found.fields.keys() & set().union(*self._kinds.values())
